@@ -1,0 +1,42 @@
+"""Timing for benchmarks that report ratios within one run."""
+
+import platform
+import statistics
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+
+def median_seconds(
+    contenders: dict[str, Callable[[], object]], rounds: int = 15, calls: int = 5
+) -> dict[str, float]:
+    """Time the contenders in turns, so that a change in the machine's load meets them all alike."""
+    # Once glibc has freed a block this large it keeps smaller ones mapped. That spares NumPy's
+    # temporaries their page faults, which would flatter the kernels by about half.
+    bytearray(30 * 2**20)
+    samples: dict[str, list[float]] = {name: [] for name in contenders}
+    for _ in range(rounds):
+        for name, call in contenders.items():
+            call()  # compiles, and refills the caches after the previous contender
+            start = time.perf_counter()
+            for _ in range(calls):
+                call()
+            samples[name].append((time.perf_counter() - start) / calls)
+    return {name: statistics.median(seconds) for name, seconds in samples.items()}
+
+
+def processor() -> str:
+    """Name the processor, for the record."""
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    return next(
+        (line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.machine()
+    )
+
+
+def verdict(label: str, ratio: float, *, at_least: float = 0.0, at_most: float = float("inf")) -> bool:
+    """Print a ratio beside its target; return whether the target is met."""
+    met = at_least <= ratio <= at_most
+    target = f"at least {at_least:g}" if at_least else f"at most {at_most:g}"
+    print(f"  {label}: {ratio:.2f}x (target {target}: {'met' if met else 'MISSED'})")
+    return met

@@ -1,0 +1,1 @@
+"""Readers, writers, replay over MPI tiles, plots and the command line."""

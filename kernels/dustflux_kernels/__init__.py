@@ -1,0 +1,1 @@
+"""Numba loops over plain arrays, one file per published formula. Not a public interface."""

@@ -1,0 +1,33 @@
+"""Compiler flags and the on-disk cache, for every kernel."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No fastmath flag at all: NaN must propagate, and a vector lane must round as the scalar tail of
+# its loop does, or results would depend on where a tile ends.
+FLAGS: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "nogil": True}
+
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_SOURCE_DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
+
+
+def cell_formula(function: Function) -> Function:
+    """Compile a formula for one cell, to be inlined into the loops that call it."""
+    return cast(Function, numba.njit(forceinline=True, **FLAGS)(function))
+
+
+def cell_loop(function: Function) -> Function:
+    """Compile a loop over cells, cached on disk wherever a cache can be written."""
+    # Numba names its cache files after the function and watches only the function's own file.
+    # The digest makes a change to an inlined formula in another file count too.
+    function.__qualname__ += f"_{_SOURCE_DIGEST:08x}"
+    try:
+        return cast(Function, numba.njit(cache=True, **FLAGS)(function))
+    except RuntimeError:  # numba found no writable cache folder
+        return cast(Function, numba.njit(**FLAGS)(function))

@@ -1,0 +1,69 @@
+"""Float32 exp and power in plain arithmetic: a call into the C library stops a loop vectorising."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from dustflux_kernels.cells import ONE, ZERO, single
+from dustflux_kernels.compiler import cell_formula
+
+_LOG2_E = single(1 / math.log(2))
+_LN2 = single(math.log(2))
+_LN2_HEAD = single(0.693359375)  # few enough bits that a whole multiple of it is exact
+_LN2_TAIL = single(math.log(2) - 0.693359375)
+_ROUNDER = single(1.5 * 2**23)  # adding it leaves the nearest whole number in the low bits
+_LOWEST, _HIGHEST = single(-87), single(88)  # exp stays a normal float32 between these
+_E2, _E3, _E4, _E5, _E6 = (single(1 / math.factorial(order)) for order in range(2, 7))
+_L1, _L3, _L5, _L7 = (single(2 / order) for order in (1, 3, 5, 7))
+_MANTISSA_BITS = 23
+_EXPONENT_BIAS = 127
+_SQRT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
+
+
+def _bit_cast(source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(target))
+
+    def typed(typing_context: Any, value: Any) -> Any:
+        return target(source), generate
+
+    return intrinsic(typed)
+
+
+_bits_of = _bit_cast(types.float32, types.int32)
+_from_bits = _bit_cast(types.int32, types.float32)
+
+
+@cell_formula
+def exp(x: float) -> float:
+    """Return e**x within 3e-7 relative error; zero below -87, saturated above 88, NaN kept."""
+    clamped = _LOWEST if x < _LOWEST else x
+    clamped = _HIGHEST if clamped > _HIGHEST else clamped
+    shifted = clamped * _LOG2_E + _ROUNDER
+    doublings = shifted - _ROUNDER
+    r = clamped - doublings * _LN2_HEAD - doublings * _LN2_TAIL
+    square = r * r
+    series = ONE + (r + square * ((_E2 + r * _E3) + square * ((_E4 + r * _E5) + square * _E6)))
+    power_of_two = _from_bits(np.int32((_bits_of(shifted) + _EXPONENT_BIAS) << _MANTISSA_BITS))
+    return series * (ZERO if x < _LOWEST else power_of_two)
+
+
+@cell_formula
+def log(x: float) -> float:
+    """Return ln x for a positive, normal x; NaN kept."""
+    doublings = np.int32(np.int32(_bits_of(x) - _SQRT_HALF_BITS) >> _MANTISSA_BITS)
+    mantissa = _from_bits(np.int32(_bits_of(x) - (doublings << _MANTISSA_BITS)))
+    s = (mantissa - ONE) / (mantissa + ONE)
+    square = s * s
+    series = s * (_L1 + square * (_L3 + square * (_L5 + square * _L7)))
+    return single(doublings) * _LN2 + series + ZERO * x
+
+
+@cell_formula
+def power(base: float, exponent: float) -> float:
+    """Return base**exponent for a positive exponent, zero where base <= 0; NaN kept."""
+    raised = exp(exponent * log(base))
+    return ZERO if base <= ZERO else raised

@@ -1,0 +1,75 @@
+"""Greenness, rain, snow and frost: the share of a cell that is open to the wind."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dustflux_kernels import ranges
+from dustflux_kernels.cells import ONE, ZERO, Cells, at, given, outside, positive_part, single
+from dustflux_kernels.compiler import cell_formula
+from dustflux_kernels.outputs import EMITTING, FROZEN_SOIL, RAIN, SNOW, VEGETATION
+
+FREEZING_POINT = single(273.15)  # K
+
+
+class Masks(NamedTuple):
+    """One step's inputs to the masks. The clock is written apart, so a refused step changes nothing."""
+
+    precipitation_rate: Cells  # kg m-2 s-1
+    green_fraction: Cells
+    snow_cover: Cells
+    snow_depth: Cells  # m
+    soil_temperature: Cells  # K
+    dry_ticks: np.ndarray
+    next_dry_ticks: np.ndarray
+    step_ticks: int
+    drying_ticks: int
+    rain_threshold: float  # kg m-2 s-1
+    green_limit: float
+    covering_snow_depth: float  # m
+
+
+@cell_formula
+def uncovered(amount: float, covering_amount: float) -> float:
+    """Return the share left open by a cover that grows linearly until it is complete."""
+    return positive_part(covering_amount - amount) * (ONE / covering_amount)
+
+
+@cell_formula
+def advance_masks(masks: Masks, cell: int) -> tuple[float, int]:
+    """Advance a cell's dry-time clock; return its open share and the mask that closes it, if any."""
+    rain = at(masks.precipitation_rate, cell)
+    drying_ticks = np.int32(masks.drying_ticks)
+    ticks = min(np.int32(masks.dry_ticks[cell] + masks.step_ticks), drying_ticks)
+    ticks = np.int32(0) if rain >= single(masks.rain_threshold) else ticks
+    masks.next_dry_ticks[cell] = ticks
+    dry = (ONE if ticks == drying_ticks else ZERO) + ZERO * rain  # missing stays missing
+
+    bare = snow_free = thawed = ONE
+    if given(masks.green_fraction):
+        bare = uncovered(at(masks.green_fraction, cell), single(masks.green_limit))
+    if given(masks.snow_cover):
+        snow_free = uncovered(at(masks.snow_cover, cell), ONE)
+    elif given(masks.snow_depth):
+        snow_free = uncovered(at(masks.snow_depth, cell), single(masks.covering_snow_depth))
+    if given(masks.soil_temperature):
+        temperature = at(masks.soil_temperature, cell)
+        thawed = (ZERO if temperature < FREEZING_POINT else ONE) + ZERO * temperature
+
+    closed_by = FROZEN_SOIL if thawed == ZERO else EMITTING
+    closed_by = RAIN if dry == ZERO else closed_by
+    closed_by = SNOW if snow_free == ZERO else closed_by
+    closed_by = VEGETATION if bare == ZERO else closed_by
+    return bare * snow_free * dry * thawed, closed_by
+
+
+@cell_formula
+def impossible_masks(masks: Masks, cell: int) -> bool:
+    """Tell whether any input to a cell's masks is out of range."""
+    return (
+        outside(masks.precipitation_rate, cell, ranges.PRECIPITATION_RATE)
+        | outside(masks.green_fraction, cell, ranges.FRACTION)
+        | outside(masks.snow_cover, cell, ranges.FRACTION)
+        | outside(masks.snow_depth, cell, ranges.SNOW_DEPTH)
+        | outside(masks.soil_temperature, cell, ranges.TEMPERATURE)
+    )

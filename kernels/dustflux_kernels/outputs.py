@@ -1,0 +1,36 @@
+"""What a step writes, and the codes that say why a cell did not emit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dustflux_kernels.cells import ZERO, store
+from dustflux_kernels.compiler import cell_formula
+
+# Stored in output files: append, never renumber.
+EMITTING, MISSING_INPUT, NOT_ERODIBLE, WEAK_WIND, MOIST_SOIL, VEGETATION, SNOW, RAIN, FROZEN_SOIL = range(9)
+
+
+class Outputs(NamedTuple):
+    """Arrays that a step fills; the diagnostics are None unless asked for."""
+
+    flux: np.ndarray  # kg m-2 s-1
+    limiting_factor: np.ndarray | None
+    friction_velocity: np.ndarray | None  # m s-1
+    threshold_friction_velocity: np.ndarray | None  # m s-1
+
+
+@cell_formula
+def store_flux(
+    outputs: Outputs, cell: int, flux: float, erodible: bool, windy: bool, closed_by: int, otherwise: int
+) -> None:
+    """Write a cell's flux and its limiting factor.
+
+    Wind is asked before the masks, so a mask is named only where it held dust back.
+    """
+    outputs.flux[cell] = flux
+    factor = otherwise if closed_by == EMITTING else closed_by
+    factor = factor if windy else WEAK_WIND
+    factor = factor if erodible else NOT_ERODIBLE
+    factor = EMITTING if flux > ZERO else factor
+    store(outputs.limiting_factor, cell, MISSING_INPUT if flux != flux else factor)

@@ -1,0 +1,19 @@
+"""Wind-blown dust emission from weather fields: the science, with no files and no MPI."""
+
+from dustflux.classes import LandUse, LimitingFactor, SoilClass
+from dustflux.errors import InputError
+from dustflux.model import EmissionModel
+from dustflux.state import ModelState
+from dustflux.surface import Surface
+from dustflux.version import __version__
+
+__all__ = [
+    "EmissionModel",
+    "InputError",
+    "LandUse",
+    "LimitingFactor",
+    "ModelState",
+    "SoilClass",
+    "Surface",
+    "__version__",
+]

@@ -1,0 +1,64 @@
+"""Named classes of soil, land use and reasons for no emission. Their numbers are stored in files."""
+
+from enum import IntEnum
+from typing import Self
+
+from dustflux.errors import unknown
+from dustflux_kernels import outputs
+
+
+class NamedClass(IntEnum):
+    """A class that users may also give by its name."""
+
+    @property
+    def label(self) -> str:
+        """The name as it is written in flags and files."""
+        return self.name.lower()
+
+    @classmethod
+    def named(cls, name: str, kind: str) -> Self:
+        """Return the class with this name, in any letter case."""
+        try:
+            return cls[name.strip().upper()]
+        except KeyError:
+            raise unknown(kind, name, (member.lower() for member in cls.__members__)) from None
+
+
+class SoilClass(NamedClass):
+    """The five surfaces of Carmichael et al. (1998), and one that never emits."""
+
+    NONE = 0
+    DISTURBED = 1
+    SAND = 2
+    GRAVEL = 3
+    CRUST = 4
+    VEGETATED = 5
+
+
+class LandUse(NamedClass):
+    """Land use, as far as it matters to wind erosion. Grassland includes shrubs, savanna and tundra."""
+
+    WATER = 0
+    FARMLAND = 1
+    GRASSLAND = 2
+    WOODLAND = 3
+    BARREN = 4
+    WETLAND = 5
+    URBAN = 6
+    ICE = 7
+    CROPLAND = FARMLAND
+    FOREST = WOODLAND
+
+
+class LimitingFactor(NamedClass):
+    """Why a cell did not emit. Surface and wind are asked first, then the masks."""
+
+    EMITTING = outputs.EMITTING
+    MISSING_INPUT = outputs.MISSING_INPUT
+    NOT_ERODIBLE = outputs.NOT_ERODIBLE
+    WEAK_WIND = outputs.WEAK_WIND
+    MOIST_SOIL = outputs.MOIST_SOIL
+    VEGETATION = outputs.VEGETATION
+    SNOW = outputs.SNOW
+    RAIN = outputs.RAIN
+    FROZEN_SOIL = outputs.FROZEN_SOIL

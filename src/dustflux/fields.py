@@ -1,0 +1,108 @@
+"""Every field that a scheme can ask for: its name, unit and possible values."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dustflux.classes import LandUse, NamedClass, SoilClass
+from dustflux.errors import InputError
+from dustflux_kernels import ranges
+from dustflux_kernels.cells import Range
+
+
+@dataclass(frozen=True)
+class Field:
+    """A named quantity in SI units."""
+
+    name: str
+    unit: str
+    about: str
+    allowed: Range
+    classes: type[NamedClass] | None = None
+
+    def as_array(self, values: Any) -> np.ndarray:
+        """Return the values as native floats, with NaN where they are masked. Copies only if it must."""
+        try:
+            array = np.ma.getdata(values, subok=False) if np.ma.isMA(values) else np.asarray(values)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{self.name} is not an array of numbers: {error}") from None
+        if array.dtype.kind in "UOT" and self.classes is not None:
+            names, where = np.unique(array.astype(str), return_inverse=True)
+            codes = np.array([self.classes.named(str(name), self.name) for name in names], np.float32)
+            array = codes[where].reshape(array.shape)
+        if array.dtype.kind not in "fiub":
+            shown = repr(values) if array.ndim == 0 else f"an array of {array.dtype}"
+            raise InputError(f"{self.name} must be a number or an array of numbers, not {shown}.")
+        if array.dtype not in (np.float32, np.float64):
+            array = array.astype(np.float64)
+        if np.ma.is_masked(values):
+            array = np.where(np.ma.getmaskarray(values), np.nan, array)
+        return array
+
+    def check(self, values: np.ndarray) -> None:
+        """Raise an error that names the first impossible value. NaN is missing, not impossible."""
+        low, high, slack = self.allowed
+        with np.errstate(over="ignore"):
+            rounded = values.astype(np.float32, copy=False)  # as the kernels see them
+        wrong = (rounded < np.float32(low - slack)) | (rounded > np.float32(high + slack))
+        if self.classes is not None:
+            wrong |= np.floor(values) < values
+        if not wrong.any():
+            return
+        index = tuple(int(i) for i in np.unravel_index(np.argmax(wrong), wrong.shape))
+        place = f" at index {index}" if index else ""
+        raise InputError(f"{self.name} is {values[index]:g}{place}, but {self._expectation()}.")
+
+    def _expectation(self) -> str:
+        if self.classes is not None:
+            return "must be one of " + ", ".join(f"{item.value} ({item.label})" for item in self.classes)
+        span = f"must lie between {self.allowed.low:g} and {self.allowed.high:g}"
+        return f"{span} (a fraction, not a percentage)" if self.unit == "1" else f"{span} {self.unit}"
+
+
+@dataclass(frozen=True)
+class Need:
+    """A scheme's call for any one of some fields, the preferred one first."""
+
+    any_of: tuple[str, ...]
+    optional: bool = False
+    without: str = ""  # what is assumed in the absence of an optional field
+
+
+def _by_name(*fields: Field) -> dict[str, Field]:
+    return {field.name: field for field in fields}
+
+
+def _fraction(name: str, about: str) -> Field:
+    return Field(name, "1", about, ranges.FRACTION)
+
+
+def _classes(name: str, about: str, classes: type[NamedClass]) -> Field:
+    return Field(name, "1", about, Range(0.0, float(max(classes))), classes)
+
+
+WEATHER_FIELDS = _by_name(
+    Field("wind_speed", "m s-1", "wind speed at 10 m", ranges.WIND_SPEED),
+    Field("friction_velocity", "m s-1", "the weather model's friction velocity", ranges.FRICTION_VELOCITY),
+    Field("precipitation_rate", "kg m-2 s-1", "precipitation", ranges.PRECIPITATION_RATE),
+    _fraction("green_fraction", "green vegetation cover"),
+    _fraction("snow_cover", "snow cover"),
+    Field("snow_depth", "m", "depth of snow", ranges.SNOW_DEPTH),
+    Field("soil_moisture", "m3 m-3", "volumetric water in the topsoil", ranges.FRACTION),
+    Field("soil_temperature", "K", "temperature of the topsoil", ranges.TEMPERATURE),
+)
+
+SURFACE_FIELDS = _by_name(
+    _classes("soil_class", "soil class", SoilClass),
+    Field("roughness_length", "m", "aeolian roughness length", Range(1e-9, 1.0)),
+    Field("threshold_friction_velocity", "m s-1", "threshold friction velocity", Range(0.01, 10.0)),
+    _classes("land_use", "land use", LandUse),
+    _fraction("land_fraction", "land mask"),
+    _fraction("erodible_fraction", "erodible share of the land"),
+    _fraction("clay_fraction", "clay content of the topsoil"),
+    _fraction("sand_fraction", "sand content of the topsoil"),
+    Field("porosity", "m3 m-3", "porosity of the topsoil", Range(0.0, 0.95)),
+)
+
+FIELDS = WEATHER_FIELDS | SURFACE_FIELDS

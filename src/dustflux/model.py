@@ -1,0 +1,194 @@
+"""The online model: one call per time step."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from dustflux.errors import InputError, unknown
+from dustflux.fields import SURFACE_FIELDS, WEATHER_FIELDS, Need
+from dustflux.rain_clock import RainClock
+from dustflux.schemes import DEFAULT_SCHEME, scheme_named
+from dustflux.schemes.base import Step
+from dustflux.state import STATE_VERSION, ModelState
+from dustflux.surface import Surface
+from dustflux_kernels.cells import Cells
+from dustflux_kernels.outputs import Outputs
+
+_FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
+
+
+class EmissionModel:
+    """Dust emission from one surface, step by step.
+
+    Parameters
+    ----------
+    surface : Surface
+        The grid or tile.
+    scheme : str
+        The emission formula.
+    diagnostics : bool or collection of str
+        Which of the scheme's diagnostics to keep in `diagnostics` at each step; True for all.
+    **parameters
+        The scheme's parameters, where they differ from its defaults.
+
+    Examples
+    --------
+    >>> model = EmissionModel(Surface(soil_class=["sand", "crust"]))
+    >>> flux = model.step(dt=3600.0, wind_speed=15.0, precipitation_rate=0.0, green_fraction=0.0)
+    >>> [f"{value:.2e}" for value in flux]
+    ['1.10e-07', '0.00e+00']
+    """
+
+    def __init__(
+        self,
+        surface: Surface,
+        scheme: str = DEFAULT_SCHEME,
+        *,
+        diagnostics: bool | Collection[str] = False,
+        **parameters: Any,
+    ) -> None:
+        if not isinstance(surface, Surface):
+            raise InputError(f"surface must be a dustflux.Surface, not {type(surface).__name__}.")
+        scheme_class = scheme_named(scheme)
+        self.surface = surface
+        self.scheme = scheme
+        self.parameters = scheme_class.parameter_class.from_mapping(parameters)
+        _require(scheme_class.surface_needs(self.parameters), surface.fields, f"The surface for {scheme}")
+        self.weather_needs = scheme_class.weather_needs(self.parameters, surface)
+        self._scheme = scheme_class(surface, self.parameters)
+        self._clock = RainClock(surface.size, getattr(self.parameters, "drying_time", 1.0))
+        self._accepted_names: tuple[str, ...] | None = None
+
+        wanted = scheme_class.diagnostics if diagnostics is True else diagnostics or ()
+        self._diagnostics: dict[str, np.ndarray] = {}
+        for name in [wanted] if isinstance(wanted, str) else wanted:
+            if name not in scheme_class.diagnostics:
+                raise unknown(f"diagnostic of {scheme}", name, scheme_class.diagnostics)
+            self._diagnostics[name] = np.zeros(
+                surface.size, np.int8 if name == "limiting_factor" else np.float32
+            )
+        self._diagnostic_outputs = tuple(self._diagnostics.get(name) for name in Outputs._fields[1:])
+
+    def step(self, dt: float, *, out: np.ndarray | None = None, **weather: Any) -> np.ndarray:
+        """Advance the model and return the dust flux in kg m-2 s-1.
+
+        Parameters
+        ----------
+        dt : float
+            Seconds since the previous step.
+        out : ndarray, optional
+            A float32 or float64 array to receive the flux. After a refused step it holds no result.
+        **weather : array_like
+            The fields in `weather_needs`, in SI units: arrays in the surface's shape, or single values.
+            A NaN or masked value gives a NaN flux.
+
+        Raises
+        ------
+        InputError
+            For a wrong shape, an unknown or absent field or an impossible value. The state is unchanged.
+        """
+        ticks, remainder = self._clock.split(dt)
+        if tuple(weather) != self._accepted_names:
+            self._check_names(weather)
+        cells = {name: self._as_cells(name, values) for name, values in weather.items()}
+        flux = self._flux_array(out)
+        outputs = Outputs(flux.ravel(self.surface.order), *self._diagnostic_outputs)
+        if self._scheme.emit(Step(cells, outputs, self._clock, ticks)):
+            self._refuse(weather, flux)
+        self._clock.commit(remainder)
+        if out is None or out is flux:
+            return flux
+        out[...] = flux
+        return out
+
+    @property
+    def diagnostics(self) -> dict[str, np.ndarray]:
+        """The diagnostics of the latest step. The next step overwrites these arrays."""
+        return {name: self._shaped(values) for name, values in self._diagnostics.items()}
+
+    @property
+    def can_emit(self) -> np.ndarray:
+        """True for the cells from which some weather could raise dust."""
+        return self._shaped(self._scheme.can_emit)
+
+    def get_state(self) -> ModelState:
+        """Return a copy of all that the model remembers."""
+        return ModelState(self._shaped(self._clock.seconds()), self._clock.remainder)
+
+    def set_state(self, state: ModelState) -> None:
+        """Continue from a state that `get_state` returned."""
+        if not isinstance(state, ModelState):
+            raise InputError(f"state must be a dustflux.ModelState, not {type(state).__name__}.")
+        if state.version != STATE_VERSION:
+            raise InputError(f"The state has version {state.version}; this release reads {STATE_VERSION}.")
+        seconds = np.ma.filled(np.ma.asarray(state.time_since_rain, np.float64), np.nan)
+        self._check_shape("The state's time_since_rain", seconds)
+        self._clock.set(seconds.ravel(self.surface.order), state.clock_remainder)
+
+    def _shaped(self, cells: np.ndarray) -> np.ndarray:
+        return cells.reshape(self.surface.shape, order=self.surface.order)
+
+    def _check_names(self, weather: Mapping[str, Any]) -> None:
+        used = [name for need in self.weather_needs for name in need.any_of]
+        for name in weather:
+            if name in SURFACE_FIELDS:
+                raise InputError(f"{name} does not change with time: pass it to Surface, not to step.")
+            if name not in WEATHER_FIELDS:
+                raise unknown("field", name, used)
+            if name not in used:
+                raise InputError(
+                    f"{name} would be ignored: with these parameters {self.scheme} reads {', '.join(used)}."
+                )
+        _require(self.weather_needs, weather, f"A step of {self.scheme}")
+        for need in self.weather_needs:
+            if sum(name in weather for name in need.any_of) > 1:
+                raise InputError(f"Give only one of {' and '.join(need.any_of)}.")
+        self._accepted_names = tuple(weather)
+
+    def _check_shape(self, name: str, values: np.ndarray) -> None:
+        if values.shape != self.surface.shape:
+            hint = "" if self.surface.shape else " Give Surface an array or shape=."
+            raise InputError(
+                f"{name} has shape {values.shape}, but the surface has {self.surface.shape}.{hint}"
+            )
+
+    def _as_cells(self, name: str, values: Any) -> Cells:
+        """Return a flat view where the layout allows, else a copy. The kernel checks the values."""
+        if type(values) is float and -1e30 < values < 1e30 and self.surface.size:
+            return np.float32(values)
+        if type(values) is not np.ndarray or values.dtype not in _FLOATS:
+            values = WEATHER_FIELDS[name].as_array(values)
+        if values.ndim == 0:
+            WEATHER_FIELDS[name].check(values)
+            return np.float32(values)
+        if values.shape != self.surface.shape:
+            self._check_shape(name, values)
+        return values.ravel(self.surface.order)
+
+    def _flux_array(self, out: np.ndarray | None) -> np.ndarray:
+        """Return `out` if the kernel can write straight into it, else a new array."""
+        if out is not None:
+            if not isinstance(out, np.ndarray) or out.dtype not in _FLOATS or not out.flags.writeable:
+                raise InputError("out must be a writeable float32 or float64 array.")
+            self._check_shape("out", out)
+            if type(out) is np.ndarray and out.flags[self.surface.order]:
+                return out
+        return np.empty(self.surface.shape, np.float32, self.surface.order)
+
+    def _refuse(self, weather: Mapping[str, Any], flux: np.ndarray) -> None:
+        """Name the value that the kernel found impossible."""
+        try:
+            for name, values in weather.items():
+                WEATHER_FIELDS[name].check(WEATHER_FIELDS[name].as_array(values))
+            raise InputError("The field that was also passed as out held an impossible value.")
+        finally:
+            flux[...] = np.nan
+
+
+def _require(needs: list[Need], present: Collection[str], subject: str) -> None:
+    absent = [
+        need for need in needs if not need.optional and not any(name in present for name in need.any_of)
+    ]
+    if absent:
+        raise InputError(f"{subject} needs {'; '.join(' or '.join(need.any_of) for need in absent)}.")

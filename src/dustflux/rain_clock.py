@@ -1,0 +1,65 @@
+"""Each cell's time since rain."""
+
+import math
+
+import numpy as np
+
+from dustflux.errors import InputError
+
+UNITS_PER_SECOND = 100
+LONGEST_DRYING_TIME = 100 * 86400.0  # s; twice this, in units, still fits an int32
+
+
+class RainClock:
+    """Counts whole ticks up to the drying time, because a float32 sum of short steps would drift.
+
+    A tick is the longest time that divides every step so far. Hourly steps thus need one byte a cell,
+    which matters in a loop bound by memory. A kernel reads `ticks` and writes `next_ticks`; nothing
+    counts until `commit`.
+    """
+
+    def __init__(self, size: int, drying_time: float) -> None:
+        self._drying_units = round(drying_time * UNITS_PER_SECOND)
+        self._hold(np.full(size, self._drying_units), self._drying_units)
+        self.remainder = 0.0  # s, too short for one unit and owed to all cells
+
+    def split(self, dt: float) -> tuple[int, float]:
+        """Return the ticks that a step adds and the remainder that it leaves, refining the tick if need be."""
+        try:
+            seconds = math.nan if isinstance(dt, str | bool | np.timedelta64) else float(dt)
+        except (TypeError, ValueError):
+            seconds = math.nan
+        if not 0 < seconds < math.inf:
+            raise InputError(f"dt is {dt!r}, but must be a positive number of seconds.")
+        owed = min(seconds, LONGEST_DRYING_TIME) + self.remainder
+        units = round(owed * UNITS_PER_SECOND)
+        if units % self._tick:
+            self._hold(self._units(), math.gcd(units, self._tick))
+        return units // self._tick, owed - units / UNITS_PER_SECOND
+
+    def commit(self, remainder: float) -> None:
+        """Accept the step that was written to `next_ticks`."""
+        self.ticks, self.next_ticks, self.remainder = self.next_ticks, self.ticks, remainder
+
+    def seconds(self) -> np.ndarray:
+        """Return the time since rain: infinite once a cell has dried."""
+        return np.where(self.ticks < self.drying_ticks, self._units() / UNITS_PER_SECOND, np.inf)
+
+    def set(self, seconds: np.ndarray, remainder: float) -> None:
+        """Set the time since rain."""
+        if not (seconds >= 0).all():
+            raise InputError("The state's time_since_rain holds negative or missing values.")
+        if not abs(remainder) <= 1 / UNITS_PER_SECOND:
+            raise InputError(f"The state's clock_remainder is {remainder!r}, but cannot exceed 0.01 s.")
+        units = np.rint(np.minimum(seconds * UNITS_PER_SECOND, self._drying_units)).astype(np.int64)
+        self._hold(units, int(np.gcd.reduce(units, initial=self._drying_units)))
+        self.remainder = float(remainder)
+
+    def _units(self) -> np.ndarray:
+        return self.ticks.astype(np.int64) * self._tick
+
+    def _hold(self, units: np.ndarray, tick: int) -> None:
+        self._tick = tick
+        self.drying_ticks = self._drying_units // tick
+        self.ticks = (units // tick).astype(np.uint8 if self.drying_ticks < 256 else np.int32)
+        self.next_ticks = self.ticks.copy()

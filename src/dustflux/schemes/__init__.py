@@ -1,0 +1,18 @@
+"""The schemes, by name."""
+
+from dustflux.errors import unknown
+from dustflux.schemes.base import Scheme
+from dustflux.schemes.gillette_passi import GillettePassi
+
+DEFAULT_SCHEME = "gillette-passi"
+
+SCHEMES: dict[str, type[Scheme]] = {
+    "gillette-passi": GillettePassi,
+}
+
+
+def scheme_named(name: str) -> type[Scheme]:
+    """Return a scheme's class."""
+    if name not in SCHEMES:
+        raise unknown("scheme", name, SCHEMES)
+    return SCHEMES[name]

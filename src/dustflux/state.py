@@ -1,0 +1,26 @@
+"""What a model remembers between steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+STATE_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class ModelState:
+    """A snapshot that continues a run exactly.
+
+    Attributes
+    ----------
+    time_since_rain : ndarray
+        Seconds, in the surface's shape. Infinite for a cell that has dried, as all have at a cold start.
+    clock_remainder : float
+        Seconds that have passed but are below the clock's resolution of 0.01 s.
+    version : int
+        The layout of this class.
+    """
+
+    time_since_rain: np.ndarray
+    clock_remainder: float = 0.0
+    version: int = STATE_VERSION
