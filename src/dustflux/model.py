@@ -65,9 +65,7 @@ class EmissionModel:
         for name in [wanted] if isinstance(wanted, str) else wanted:
             if name not in scheme_class.diagnostics:
                 raise unknown(f"diagnostic of {scheme}", name, scheme_class.diagnostics)
-            self._diagnostics[name] = np.zeros(
-                surface.size, np.int8 if name == "limiting_factor" else np.float32
-            )
+            self._diagnostics[name] = np.zeros(surface.size, np.int8 if name == "limiting_factor" else np.float32)
         self._diagnostic_outputs = tuple(self._diagnostics.get(name) for name in Outputs._fields[1:])
 
     def step(self, dt: float, *, out: np.ndarray | None = None, **weather: Any) -> np.ndarray:
@@ -149,9 +147,7 @@ class EmissionModel:
     def _check_shape(self, name: str, values: np.ndarray) -> None:
         if values.shape != self.surface.shape:
             hint = "" if self.surface.shape else " Give Surface an array or shape=."
-            raise InputError(
-                f"{name} has shape {values.shape}, but the surface has {self.surface.shape}.{hint}"
-            )
+            raise InputError(f"{name} has shape {values.shape}, but the surface has {self.surface.shape}.{hint}")
 
     def _as_cells(self, name: str, values: Any) -> Cells:
         """Return a flat view where the layout allows, else a copy. The kernel checks the values."""
@@ -187,8 +183,6 @@ class EmissionModel:
 
 
 def _require(needs: list[Need], present: Collection[str], subject: str) -> None:
-    absent = [
-        need for need in needs if not need.optional and not any(name in present for name in need.any_of)
-    ]
+    absent = [need for need in needs if not need.optional and not any(name in present for name in need.any_of)]
     if absent:
         raise InputError(f"{subject} needs {'; '.join(' or '.join(need.any_of) for need in absent)}.")

@@ -8,9 +8,7 @@ import numpy as np
 
 from dustflux.errors import InputError, unknown
 
-_SWITCH_WORDS = dict.fromkeys(("true", "on", "yes", "1"), True) | dict.fromkeys(
-    ("false", "off", "no", "0"), False
-)
+_SWITCH_WORDS = dict.fromkeys(("true", "on", "yes", "1"), True) | dict.fromkeys(("false", "off", "no", "0"), False)
 
 
 def number(default: float | None, unit: str, about: str, low: float, high: float) -> Any:

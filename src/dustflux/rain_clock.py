@@ -18,6 +18,9 @@ class RainClock:
     counts until `commit`.
     """
 
+    ticks: np.ndarray
+    next_ticks: np.ndarray
+
     def __init__(self, size: int, drying_time: float) -> None:
         self._drying_units = round(drying_time * UNITS_PER_SECOND)
         self._hold(np.full(size, self._drying_units), self._drying_units)

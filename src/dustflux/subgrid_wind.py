@@ -18,9 +18,7 @@ def weibull_table(shape: float) -> tuple[np.ndarray, float]:
     ratio = np.linspace(0, scale * _LAST_EXPONENT ** (1 / shape), WEIBULL_TABLE_INTERVALS + 1)
 
     def moment_above_threshold(order: int) -> np.ndarray:
-        return (
-            scale**order * gamma(1 + order / shape) * gammaincc(1 + order / shape, (ratio / scale) ** shape)
-        )
+        return scale**order * gamma(1 + order / shape) * gammaincc(1 + order / shape, (ratio / scale) ** shape)
 
     mean = moment_above_threshold(4) - ratio * moment_above_threshold(3)
     return np.log(mean).astype(np.float32), float(ratio[-1])

@@ -67,17 +67,13 @@ class MaskParameters(Parameters):
     """Settings of the rain, snow and frost masks."""
 
     rain_threshold: float = number(0.1 / 3600, "kg m-2 s-1", "rate that wets the soil (EMEP)", 1e-9, 1e-2)
-    drying_time: float = number(
-        48 * 3600.0, "s", "time after rain without emission (EMEP)", 1.0, LONGEST_DRYING_TIME
-    )
+    drying_time: float = number(48 * 3600.0, "s", "time after rain without emission (EMEP)", 1.0, LONGEST_DRYING_TIME)
     covering_snow_depth: float = number(0.05, "m", "depth at which snow covers a cell", 1e-4, 10.0)
     frozen_soil: bool = switch("no emission from soil below 273.15 K")
 
     def mask_needs(self) -> list[Need]:
         """Declare the weather that the masks read, apart from greenness."""
-        snow = Need(
-            ("snow_cover", "snow_depth"), optional=True, without="no snow field: the ground is snow-free"
-        )
+        snow = Need(("snow_cover", "snow_depth"), optional=True, without="no snow field: the ground is snow-free")
         return [
             Need(("precipitation_rate",)),
             snow,

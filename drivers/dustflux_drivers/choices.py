@@ -1,0 +1,12 @@
+"""The names that flags accept. Nothing heavy is imported here, so that --help is quick."""
+
+MEANS = ("daily", "monthly", "whole")
+
+PRODUCTS = {
+    "era5": "the hour before each time",
+    "era5-ensemble": "the 3 hours before each time",
+    "era5-land": "a running total since 00 UTC",
+    "era-interim": "a running total since 00 or 12 UTC",
+    "forecast": "a running total since the first time",
+    "per-step": "the whole step before each time",
+}

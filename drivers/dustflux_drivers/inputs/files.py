@@ -1,0 +1,153 @@
+"""Input files: finding them, telling their format by content, and unpacking zips."""
+
+import glob
+import os
+import re
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from dustflux import InputError
+
+MAX_ZIP_MEMBERS = 1000
+MAX_MEMBER_BYTES = 32 * 2**30
+MAX_PACKING_RATIO = 500  # deflate reaches about 1000, and only on a file that holds nothing
+
+_DATA_SUFFIXES = {
+    ".nc",
+    ".nc4",
+    ".cdf",
+    ".grib",
+    ".grb",
+    ".grib1",
+    ".grib2",
+    ".grb2",
+    ".zip",
+    ".tif",
+    ".tiff",
+    ".asc",
+}
+_ZARR_MARKS = ("zarr.json", ".zgroup")
+_HEAD_BYTES = 1024
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """A file on disk, or one member of a zip."""
+
+    path: Path
+    kind: str  # netcdf, grib, zarr, geotiff or esri-ascii
+    member: str = ""
+    named: bool = True  # by the user, not just found in a folder or by a pattern
+
+    def __str__(self) -> str:
+        return f"{self.path} ({self.member})" if self.member else str(self.path)
+
+    @contextmanager
+    def on_disk(self) -> Iterator[Path]:
+        """Give a path to read from. A member is unpacked under a name of our own for as long as it is needed."""
+        if not self.member:
+            yield self.path
+            return
+        with tempfile.TemporaryDirectory(prefix="dustflux-") as folder:
+            target = Path(folder, "member")
+            try:
+                with zipfile.ZipFile(self.path) as archive, archive.open(self.member) as packed:
+                    if archive.getinfo(self.member).file_size > shutil.disk_usage(folder).free:
+                        raise InputError(
+                            f"{self} does not fit in {Path(folder).parent}. Point TMPDIR at a larger disk."
+                        )
+                    with target.open("wb") as unpacked:
+                        shutil.copyfileobj(packed, unpacked, 2**20)
+            except _ZIP_ERRORS as error:
+                raise InputError(f"{self} cannot be unpacked: {error}. Download it again.") from None
+            yield target
+
+
+def find_files(patterns: Iterable[str | os.PathLike[str]]) -> list[InputFile]:
+    """Expand files, folders and globs into data files, each once. Other files in a folder are passed over."""
+    found: dict[tuple[Path, str], InputFile] = {}
+    for pattern in patterns:
+        path = Path(pattern).expanduser()
+        if path.exists() and str(pattern):
+            files = list(_data_files(path, named=True))
+        else:
+            matches = sorted(glob.glob(str(path), recursive=True)) if str(pattern) else []
+            if not matches:
+                raise InputError(f"{str(pattern)!r} does not exist, and matches no file.")
+            files = [file for match in matches for file in _data_files(Path(match), named=False)]
+        if not files:
+            raise InputError(f"{pattern} holds no netCDF, GRIB, Zarr or raster file.")
+        for file in files:
+            found.setdefault((file.path.resolve(), file.member), file)
+    return [found[key] for key in sorted(found)]
+
+
+def _data_files(path: Path, *, named: bool) -> Iterator[InputFile]:
+    try:
+        if not path.is_dir():
+            yield from _recognised(path, named=named)
+        elif any((path / mark).exists() for mark in _ZARR_MARKS):
+            yield InputFile(path, "zarr", named=named)
+        else:
+            for child in sorted(path.iterdir()):
+                passed_over = child.name.startswith((".", "__MACOSX")) or child.name.endswith(".partial")
+                if not passed_over and not (child.is_symlink() and path.resolve().is_relative_to(child.resolve())):
+                    yield from _data_files(child, named=False)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def _recognised(path: Path, *, named: bool) -> Iterator[InputFile]:
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not a regular file.")
+    with path.open("rb") as stream:
+        head = stream.read(_HEAD_BYTES)
+    if head.startswith(b"PK"):
+        yield from _members(path, named=named)
+    elif kind := _kind(head):
+        yield InputFile(path, kind, named=named)
+    elif named or path.suffix.lower() in _DATA_SUFFIXES or path.name.startswith("wrfout"):
+        cause = "is empty" if not head else "is not netCDF, GRIB, a zip, GeoTIFF or ESRI ASCII"
+        if head.startswith((b"\x1f\x8b", b"BZh")):
+            cause = "is compressed with gzip or bzip2; unpack it first"
+        raise InputError(f"{path} {cause}.")
+
+
+def _members(path: Path, *, named: bool) -> Iterator[InputFile]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = [member for member in archive.infolist() if not member.is_dir()]
+            if len(members) > MAX_ZIP_MEMBERS:
+                raise InputError(f"{path} has {len(members):,} members; the limit is {MAX_ZIP_MEMBERS:,}.")
+            for member in members:
+                size = member.file_size
+                if size > MAX_MEMBER_BYTES or size > max(2**28, MAX_PACKING_RATIO * member.compress_size):
+                    raise InputError(
+                        f"{path}: {member.filename} would unpack to {size:,} bytes; the limits are "
+                        f"{MAX_MEMBER_BYTES // 2**30} GiB and {MAX_PACKING_RATIO} times its packed size."
+                    )
+                with archive.open(member) as stream:
+                    kind = _kind(stream.read(_HEAD_BYTES))
+                if kind:
+                    yield InputFile(path, kind, member.filename, named)
+                elif Path(member.filename).suffix in _DATA_SUFFIXES and "__MACOSX" not in member.filename:
+                    raise InputError(f"{path}: {member.filename} is not netCDF, GRIB or a raster.")
+    except _ZIP_ERRORS as error:
+        raise InputError(f"{path} is a truncated or damaged zip ({error}). Download it again.") from None
+
+
+def _kind(head: bytes) -> str:
+    if head[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"):
+        return "netcdf"
+    if head[:4] in (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+"):
+        return "geotiff"
+    if re.search(rb"GRIB...[\x01\x02]", head, re.DOTALL):  # a bulletin header may come first
+        return "grib"
+    return "esri-ascii" if re.match(rb"\W*ncols\s", head.replace(b"\x00", b""), re.IGNORECASE) else ""

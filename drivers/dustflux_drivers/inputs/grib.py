@@ -1,0 +1,211 @@
+"""GRIB 1 and 2, through ecCodes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from dustflux import InputError
+from dustflux_drivers import timeaxis
+from dustflux_drivers.extras import require
+from dustflux_drivers.grids.areas import cell_areas
+from dustflux_drivers.grids.grid import Grid, check_size
+from dustflux_drivers.inputs import handles
+from dustflux_drivers.inputs.cf import MONTHLY_STEP_TYPES
+from dustflux_drivers.inputs.files import InputFile
+from dustflux_drivers.inputs.quantities import BY_ECMWF_ID
+from dustflux_drivers.inputs.variable import Contents, Variable
+
+_LAYERED_IDS = (260199, 260360)  # vsw and sot, whose layer is a level
+_MONTHLY_STREAMS = ("moda", "mnth", "edmo", "edmm")
+_MISSING = 3e38
+
+
+class _Message(NamedTuple):
+    offset: int
+    length: int
+    time: int
+    start: int
+    run: int
+
+
+class _Series(NamedTuple):
+    """What the messages of one variable have in common."""
+
+    number: int
+    grid: str
+    monthly: bool
+    analysis: bool
+
+
+def _eccodes() -> Any:
+    return require("eccodes", "grib", "Reading GRIB")
+
+
+@contextmanager
+def _opened(file: InputFile) -> Iterator[BinaryIO]:
+    with file.on_disk() as path, path.open("rb") as stream:
+        yield stream
+
+
+@dataclass(frozen=True, eq=False)
+class GribReader:
+    """Decodes one message per record."""
+
+    file: InputFile
+    number: int
+    extents: np.ndarray  # offset and length of each message
+    shape: tuple[int, int]
+    by_column: bool
+
+    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
+        values = handles.slab(self.number, (self.file, int(self.extents[record, 0])), lambda: self._decode(record))
+        return values[rows, columns]
+
+    def _decode(self, record: int) -> np.ndarray:
+        eccodes = _eccodes()
+        stream = handles.opened(self.file, lambda: _opened(self.file), self.number)
+        stream.seek(self.extents[record, 0])
+        try:
+            handle = eccodes.codes_new_from_message(stream.read(self.extents[record, 1]))
+            try:
+                eccodes.codes_set(handle, "missingValue", _MISSING)
+                values = eccodes.codes_get_values(handle).astype(np.float32)
+            finally:
+                eccodes.codes_release(handle)
+            values[values > _MISSING / 2] = np.nan
+            return values.reshape(self.shape, order="F" if self.by_column else "C")
+        except (eccodes.GribInternalError, ValueError) as error:
+            raise InputError(
+                f"{self.file} has a damaged message at byte {self.extents[record, 0]:,}: {error}."
+            ) from None
+
+
+def read_contents(file: InputFile) -> Contents:
+    """List the variables of use, reading only the messages' headers."""
+    eccodes = _eccodes()
+    variables: dict[_Series, Variable] = {}
+    messages: dict[_Series, list[_Message]] = {}
+    members: dict[_Series, set[int]] = {}
+    grids: dict[str, Grid] = {}
+    end = 0
+    with _opened(file) as stream:
+        try:
+            while (handle := eccodes.codes_grib_new_from_file(stream)) is not None:
+                try:
+                    keys = _Keys(eccodes, handle)
+                    end = keys.number("offset") + keys.number("totalLength")
+                    if series := _series_of(keys):
+                        if series.grid not in grids:
+                            grids[series.grid] = _grid(keys, str(file))
+                        if series not in variables:
+                            variables[series] = _variable(keys, series, file, grids[series.grid])
+                        messages.setdefault(series, []).append(_message(keys, series))
+                        members.setdefault(series, set()).add(keys.number("number"))
+                finally:
+                    eccodes.codes_release(handle)
+        except eccodes.GribInternalError as error:
+            raise InputError(
+                f"{file} is truncated or damaged after byte {end:,} ({error}). Download it again."
+            ) from None
+        stream.seek(end)
+        if stream.read(4096).strip(b"\x00\r\n\x03 "):
+            raise InputError(f"{file} is truncated or damaged after byte {end:,}. Download it again.")
+    for series, variable in variables.items():
+        offsets, lengths, variable.times, variable.starts, variable.runs = np.array(messages[series]).T
+        assert isinstance(variable.reader, GribReader)
+        extents = np.column_stack([offsets, lengths])
+        variable.reader = GribReader(file, series.number, extents, variable.grid.shape, variable.reader.by_column)
+        if len(members[series]) > 1:
+            variable.problem = f"has {len(members[series])} ensemble members. Select one of them first."
+    return Contents(str(file), "GRIB", list(variables.values()), next(iter(grids.values()), None))
+
+
+@dataclass(frozen=True)
+class _Keys:
+    """The keys of one message; an absent key reads as empty."""
+
+    eccodes: Any
+    handle: Any
+
+    def text(self, key: str) -> str:
+        return str(self.eccodes.codes_get(self.handle, key, str)) if self._has(key) else ""
+
+    def number(self, key: str) -> int:
+        return int(self.eccodes.codes_get(self.handle, key, int)) if self._has(key) else 0
+
+    def degrees(self, key: str) -> float:
+        return float(self.eccodes.codes_get(self.handle, key + "InDegrees", float))
+
+    def array(self, key: str) -> np.ndarray:
+        return np.asarray(self.eccodes.codes_get_array(self.handle, key))
+
+    def time(self, prefix: str) -> int:
+        day, clock = self.number(prefix + "Date"), self.number(prefix + "Time")
+        return timeaxis.seconds_at("standard", day // 10000, day // 100 % 100, day % 100, clock // 100, clock % 100)
+
+    def _has(self, key: str) -> bool:
+        return bool(self.eccodes.codes_is_defined(self.handle, key))
+
+
+def _series_of(keys: _Keys) -> _Series | None:
+    number = keys.number("paramId")
+    if number not in BY_ECMWF_ID or (number in _LAYERED_IDS and keys.number("level") > 1):
+        return None
+    if number in _LAYERED_IDS and keys.text("typeOfLevel") == "soilLayer" and keys.number("bottomLevel") > 1:
+        return None
+    monthly = keys.text("stream") in _MONTHLY_STREAMS or keys.text("stepType") in MONTHLY_STEP_TYPES
+    return _Series(number, keys.text("md5GridSection"), monthly, keys.text("dataType") == "an")
+
+
+def _variable(keys: _Keys, series: _Series, file: InputFile, grid: Grid) -> Variable:
+    quantity, units = BY_ECMWF_ID[series.number]
+    by_column = grid.layout != "points" and bool(keys.number("jPointsAreConsecutive"))
+    reader = GribReader(file, series.number, np.empty((0, 2), int), grid.shape, by_column)
+    variable = Variable(quantity, keys.text("shortName"), str(file), grid, reader, units)
+    variable.is_monthly_mean, variable.is_analysis = series.monthly, series.analysis
+    variable.grid_relative = grid.layout == "curvilinear" and bool(keys.number("uvRelativeToGrid"))
+    return variable
+
+
+def _message(keys: _Keys, series: _Series) -> _Message:
+    time = start = keys.time("validity")
+    reference, mars_class = keys.time("data"), keys.text("class")
+    if BY_ECMWF_ID[series.number][0].name == "precipitation_amount":
+        # The step range cannot be trusted: ERA5-Land's may say one hour for a total since midnight.
+        if mars_class == "ea":
+            start = time - (3 if keys.text("stream") == "enda" else 1) * timeaxis.HOUR
+        elif mars_class == "l5":
+            start = (time - 1) // timeaxis.DAY * timeaxis.DAY
+        else:
+            first, last = keys.number("startStep"), keys.number("endStep")
+            start = reference + ((time - reference) * first // last if first < last else 0)
+    if mars_class in ("ea", "l5"):
+        run = int(keys.text("expver")) if keys.text("expver").isdigit() else 0
+    else:
+        run = -(2**60) if series.analysis else reference
+    return _Message(keys.number("offset"), keys.number("totalLength"), time, start, run)
+
+
+def _grid(keys: _Keys, label: str) -> Grid:
+    kind = keys.text("gridType")
+    if kind == "sh" or keys.number("alternativeRowScanning"):
+        raise InputError(f"{label} is spectral or scanned in alternating rows. Convert it to a regular grid first.")
+    check_size((keys.number("numberOfDataPoints"),), label, whole=True)
+    latitude, longitude = keys.array("latitudes"), keys.array("longitudes")
+    shape = keys.number("Nj"), keys.number("Ni")
+    if shape[0] * shape[1] != latitude.size:
+        return Grid((1, latitude.size), "points", latitude[None], longitude[None]).check(label)
+    order: Any = "F" if keys.number("jPointsAreConsecutive") else "C"
+    latitude, longitude = latitude.reshape(shape, order=order), longitude.reshape(shape, order=order)
+    if kind in ("regular_ll", "regular_gg"):
+        return Grid.regular(latitude[:, 0].copy(), longitude[0].copy()).check(label)
+    area = None
+    if kind == "rotated_ll":  # a rotation keeps areas
+        ends = keys.degrees("latitudeOfFirstGridPoint"), keys.degrees("latitudeOfLastGridPoint")
+        area = cell_areas(
+            Grid.regular(np.linspace(*ends, shape[0]), np.arange(shape[1]) * keys.degrees("iDirectionIncrement"))
+        )
+    return Grid(shape, "curvilinear", latitude, longitude, area).check(label)

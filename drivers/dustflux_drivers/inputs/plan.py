@@ -1,0 +1,130 @@
+"""From settings to everything that a run needs, with every check that can be made beforehand."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dustflux import InputError, Surface
+from dustflux.fields import Need
+from dustflux_drivers.inputs.catalog import Catalog
+from dustflux_drivers.inputs.domain import Domain
+from dustflux_drivers.inputs.feeds import Feed, FeedMaker
+from dustflux_drivers.inputs.quantities import Pace
+from dustflux_drivers.inputs.supply import Supplier, Supply
+from dustflux_drivers.inputs.variable import Variable
+from dustflux_drivers.inputs.weather import Weather, choose_steps
+from dustflux_drivers.settings import Settings
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What one consumer, such as a scheme, wants from the files."""
+
+    name: str
+    surface: list[Need]
+    weather: Callable[[Surface | None], list[Need]]  # given the surface, once that is known
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """What one demand gets: its fields that do not change, flat or single values, and the names of the rest."""
+
+    surface: dict[str, np.ndarray]
+    fixed_weather: dict[str, np.ndarray]
+    changing_weather: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A run that is ready to start."""
+
+    catalog: Catalog
+    domain: Domain
+    weather: Weather
+    shares: list[Share]
+    readings: dict[str, str]  # how each field is read
+    notes: list[str]  # what is assumed
+
+
+def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand]) -> Plan:
+    """Find every field, settle the grid and the steps, and read what does not change."""
+    supplier = Supplier(catalog, settings)
+    purpose = " and ".join(dict.fromkeys(demand.name for demand in demands))
+    surface_needs = [need for demand in demands for need in demand.surface]
+    weather_needs = [need for demand in demands for need in demand.weather(None)]
+    try:
+        supplies = supplier.meet(surface_needs, purpose)
+        supplies |= supplier.meet(weather_needs[:1], purpose)
+    except InputError:
+        supplier.meet([*weather_needs, *surface_needs], purpose)  # names all that is lacking at once
+        raise
+    pacing = _pacing_variables(catalog, supplies[weather_needs[0]])
+    try:
+        domain = Domain(catalog, pacing[0], settings.bbox)
+    except InputError as error:
+        supplier.meet(weather_needs, purpose)
+        raise error
+    steps, notes = choose_steps(pacing, settings)
+    maker = FeedMaker(domain, steps, settings.product, wind_is_analysed=pacing[0].is_analysis)
+
+    def opened(needs: list[Need]) -> dict[str, Feed | np.ndarray]:
+        met = supplier.meet(needs, purpose)
+        notes.extend(need.without for need in needs if need not in met and need.without)
+        return {supply.field: maker.open(supply) for supply in met.values()}
+
+    shares = []
+    feeds: dict[str, Feed] = {}
+    for demand in demands:
+        surface = {name: np.asarray(values) for name, values in opened(demand.surface).items()}
+        weather = opened(demand.weather(Surface(shape=(domain.grid.size,), **surface)))
+        changing = {name: feed for name, feed in weather.items() if isinstance(feed, Feed)}
+        fixed = {name: values for name, values in weather.items() if isinstance(values, np.ndarray)}
+        shares.append(Share(surface, fixed, list(changing)))
+        feeds |= changing
+
+    notes += domain.notes + maker.notes + _unused(catalog, maker.used_files | {domain.coordinates_from})
+    notes += [f"--set {name} is not used by {purpose}" for name in supplier.constants if name not in maker.readings]
+    return Plan(
+        catalog,
+        domain,
+        Weather(domain.grid, steps, feeds),
+        shares,
+        maker.readings,
+        list(dict.fromkeys(notes)),
+    )
+
+
+def _pacing_variables(catalog: Catalog, supply: Supply) -> list[Variable]:
+    """Return the variables whose grid and times are the run's: the wind's, unless that is set to a constant."""
+    if supply.ingredients:
+        first = supply.ingredients[0].variables
+        return first + [
+            variable
+            for item in supply.ingredients[1:]
+            for variable in item.variables
+            if variable.quantity.pace is Pace.FAST
+        ]
+    timed = [
+        item
+        for contents in catalog.inputs
+        for item in contents.variables
+        if item.times is not None and not item.problem
+    ]
+    if not timed:
+        raise InputError(f"{catalog.label()} holds no known field with a time axis to take the steps from.")
+    quantity = min(timed, key=lambda variable: variable.quantity.pace is not Pace.FAST).quantity
+    return [variable for variable in timed if variable.quantity is quantity]
+
+
+def _unused(catalog: Catalog, used_files: set[str]) -> list[str]:
+    """Report the files that give nothing. A surface file that we cannot make sense of is an error."""
+    for contents in catalog.surfaces:
+        if not contents.variables and contents.file not in used_files and not contents.kind.startswith("WRF"):
+            raise InputError(
+                f"{contents.file} holds no known surface field (it has {', '.join(contents.maps) or 'no maps'}).\n"
+                f"Say what it holds, as in --surface roughness_length={contents.file}, or under [variables]."
+            )
+    idle = [item.file for item in (*catalog.surfaces, *catalog.inputs) if item.file not in used_files]
+    more = f" and {len(idle) - 3} more" if len(idle) > 3 else ""
+    return [f"no field is taken from {', '.join(idle[:3])}{more}"] if idle else []

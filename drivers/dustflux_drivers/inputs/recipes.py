@@ -1,0 +1,110 @@
+"""How each of the model's fields is made from stored quantities."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from dustflux import LandUse, covers
+from dustflux.class_tables import FAO_GROUP_OF_UNIT, CodeTable
+from dustflux.fields import FIELDS
+from dustflux.soil_texture import PROPERTY_TABLES, usda_texture
+
+LAND_USE_TABLES = ("usgs_land_use", "modis_land_use", "other_land_use")
+_ECMWF_VEGETATION = (
+    "low_vegetation_cover",
+    "low_vegetation_type",
+    "high_vegetation_cover",
+    "high_vegetation_type",
+)
+
+# What to suggest for a field that no file holds.
+STAND_INS = {
+    "wind_speed": "for a test, use --set wind_speed=12",
+    "friction_velocity": "compute it from the wind with --param friction_velocity=surface",
+    "precipitation_rate": "assume dry weather with --set precipitation_rate=0",
+    "green_fraction": "assume bare ground with --set green_fraction=0",
+    "soil_class": "assume one soil with --set soil_class=sand",
+    "land_use": "assume one use with --set land_use=farmland",
+}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """One way to make a field. `make` takes the quantities in order; it must be picklable."""
+
+    field: str
+    quantities: tuple[str, ...]
+    make: Callable[..., np.ndarray] = np.asarray
+    how: str = ""
+
+
+def recipes_for(field: str, tables: Mapping[str, CodeTable]) -> list[Recipe]:
+    """Return the ways to make a field, the most direct first."""
+    direct = [Recipe(field, (field,))] if field in FIELDS else []
+    return direct + [recipe for recipe in _derived(tables) if recipe.field == field]
+
+
+def _derived(tables: Mapping[str, CodeTable]) -> list[Recipe]:
+    def by_table(field: str, name: str) -> Recipe:
+        return Recipe(field, (name,), tables[name], f"table {name}")
+
+    return [
+        Recipe("wind_speed", ("eastward_wind", "northward_wind"), _speed),
+        Recipe("precipitation_rate", ("precipitation_amount",)),
+        Recipe("snow_depth", ("snow_water",), covers.snow_depth_from_water, "water equivalent, at 100 kg m-3"),
+        Recipe("green_fraction", ("ndvi",), covers.green_from_ndvi, "NDVI scaled from 0.05 to 0.85"),
+        Recipe(
+            "green_fraction",
+            ("low_vegetation_cover", "low_leaf_area", "high_vegetation_cover", "high_leaf_area"),
+            covers.green_from_leaf_area,
+            "cover times 1 - exp(-LAI/2)",
+        ),
+        *(by_table("soil_class", name) for name in ("wrf_soil", "ecmwf_soil", "fao_soil")),
+        Recipe(
+            "soil_class",
+            ("fao_soil_unit",),
+            partial(_then, FAO_GROUP_OF_UNIT, tables["fao_soil"]),
+            "table fao_soil",
+        ),
+        Recipe(
+            "soil_class",
+            ("sand_fraction", "clay_fraction"),
+            partial(_then, usda_texture, tables["wrf_soil"]),
+            "USDA texture, table wrf_soil",
+        ),
+        *(by_table("land_use", name) for name in LAND_USE_TABLES),
+        Recipe("land_use", _ECMWF_VEGETATION, partial(_main_use, tables["ecmwf_vegetation"]), "the largest cover"),
+        *(
+            Recipe(field, (source,), table, "typical of the soil type")
+            for (field, source), table in PROPERTY_TABLES.items()
+        ),
+        Recipe(
+            "porosity",
+            ("sand_fraction", "clay_fraction"),
+            partial(_then, usda_texture, PROPERTY_TABLES["porosity", "wrf_soil"]),
+            "typical of the USDA texture",
+        ),
+    ]
+
+
+def _then(first: Callable[..., np.ndarray], second: Callable[..., np.ndarray], *values: np.ndarray) -> np.ndarray:
+    return second(first(*values))
+
+
+def _speed(eastward: np.ndarray, northward: np.ndarray) -> np.ndarray:
+    eastward, northward = eastward.astype(np.float32, copy=False), northward.astype(np.float32, copy=False)
+    return np.sqrt(eastward * eastward + northward * northward)
+
+
+def _main_use(
+    table: CodeTable,
+    low_cover: np.ndarray,
+    low_type: np.ndarray,
+    high_cover: np.ndarray,
+    high_type: np.ndarray,
+) -> np.ndarray:
+    shares = np.stack([low_cover, high_cover, 1 - low_cover - high_cover])
+    use = np.choose(shares.argmax(axis=0), [table(low_type), table(high_type), np.float32(LandUse.BARREN)])
+    return np.where(np.isnan(shares[2]), np.nan, use)

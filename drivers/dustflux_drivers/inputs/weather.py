@@ -1,0 +1,76 @@
+"""The weather of a run, one whole step at a time."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dustflux import InputError
+from dustflux.fields import WEATHER_FIELDS
+from dustflux_drivers import timeaxis
+from dustflux_drivers.findings import Findings
+from dustflux_drivers.grids.grid import Grid
+from dustflux_drivers.inputs.feeds import Feed
+from dustflux_drivers.inputs.series import usable_times
+from dustflux_drivers.inputs.variable import Variable
+from dustflux_drivers.settings import Settings
+from dustflux_drivers.timeaxis import Steps
+
+SPIKE_SPEED = 50.0  # m s-1; ERA5 has a few spurious winds a year, and one can outweigh the year's dust
+SPIKE = f"wind above {SPIKE_SPEED:g} m/s is taken for a spike and counts as missing"
+
+_LONE_CELLS, _LONE_SHARE = 4, 0.01  # more spikes at one time than both of these is a fault of the file
+
+
+@dataclass(eq=False)
+class Weather:
+    """The fields that change with time. It holds no open file, so every rank can have a copy."""
+
+    grid: Grid
+    steps: Steps
+    feeds: dict[str, Feed]
+    erodible: np.ndarray = field(default_factory=lambda: np.array(True))
+
+    def read(self, step: int, findings: Findings) -> dict[str, np.ndarray]:
+        """Return a step's fields as flat float32 arrays."""
+        fields = {name: feed.at(step, findings) for name, feed in self.feeds.items()}
+        if "wind_speed" in fields and np.fmax.reduce(fields["wind_speed"]) > SPIKE_SPEED:
+            fields["wind_speed"] = self._without_spikes(fields["wind_speed"], step, findings)
+        return fields
+
+    def _without_spikes(self, speed: np.ndarray, step: int, findings: Findings) -> np.ndarray:
+        # A hurricane at sea may blow this hard, and does no harm to the result.
+        spikes = (speed > SPIKE_SPEED) & (self.erodible | (speed > WEATHER_FIELDS["wind_speed"].allowed.high))
+        cells = np.flatnonzero(spikes).tolist()
+        if len(cells) > max(_LONE_CELLS, _LONE_SHARE * speed.size):
+            raise InputError(
+                f"{self.feeds['wind_speed'].origin}: the wind exceeds {SPIKE_SPEED:g} m/s in {len(cells):,} cells on "
+                f"{self.steps.label(step)}, up to {np.fmax.reduce(speed):.0f} m/s: no lone spike. Check its units."
+            )
+        for cell in cells:
+            findings.add(SPIKE, step, f"{speed[cell]:.0f} m/s at {self.grid.place(cell)} on {self.steps.label(step)}")
+        return np.where(spikes, np.float32(np.nan), speed)
+
+
+def choose_steps(variables: list[Variable], settings: Settings) -> tuple[Steps, list[str]]:
+    """Return the steps at the times of these variables, within the settings' period, and notes on them."""
+    calendar = variables[0].calendar
+    times = np.unique(np.concatenate([usable_times(variable, calendar) for variable in variables]))
+    whole = Steps.at(times, calendar, None if settings.step is None else round(settings.step))
+    if whole.nominal > timeaxis.DAY:
+        raise InputError(
+            f"The times of {variables[0]} are {timeaxis.length_label(whole.nominal)} apart, too far for weather. "
+            "If each is a snapshot, say how many seconds it stands for with --step."
+        )
+    first = timeaxis.parse(settings.start, calendar)[0] if settings.start else -math.inf
+    last = timeaxis.parse(settings.end, calendar)[1] if settings.end else math.inf
+    steps = whole.between(first, last)
+    if not len(steps):
+        period = f"{settings.start or 'the start'} and {settings.end or 'the end'}"
+        raise InputError(f"No step lies between {period}. The input has {whole.describe()}.")
+    notes = steps.notes()
+    if len(whole) == 1 and settings.step is None:
+        notes.append("the input has one time: it stands for 1 h (--step)")
+    if whole.nominal > 6 * timeaxis.HOUR:
+        notes.append(f"steps of {timeaxis.length_label(whole.nominal)} miss most dust, which comes from short gales")
+    return steps, notes

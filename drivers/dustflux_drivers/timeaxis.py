@@ -1,0 +1,169 @@
+"""Times as whole seconds since 1970 in the input's own calendar."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import cftime
+import numpy as np
+
+from dustflux import InputError
+
+MINUTE, HOUR, DAY = 60, 3600, 86400
+EPOCH = "seconds since 1970-01-01 00:00:00"
+
+_CALENDAR_ALIASES = {"gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
+_YEAR_1583 = -12_212_553_600  # s; from then on the standard calendar is the proleptic Gregorian one
+_DATE = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T _](\d\d?)(?::(\d\d)(?::(\d\d))?)?Z?)?)?)?")
+_JITTER = 1.1  # adaptive time steps move stamps a little; that is no gap
+_SUSTAINED = 4  # so many equal spacings in a row are a new step length, as in a forecast's later days
+
+
+def calendar_name(name: str, times: np.ndarray) -> str:
+    """Return one spelling for calendars that agree on these times."""
+    name = _CALENDAR_ALIASES.get(name.lower(), name.lower())
+    return "standard" if name == "proleptic_gregorian" and (times >= _YEAR_1583).all() else name
+
+
+def decode(values: np.ndarray, units: str, calendar: str) -> np.ndarray:
+    """Convert a CF time coordinate. Raises ValueError if it is not one."""
+    numbers = np.asarray(values, np.float64)
+    if not (np.abs(numbers) < 1e30).all():
+        raise ValueError("it holds missing values")
+    if units.startswith("day as %Y%m%d"):  # CDO's absolute axis
+        days = [seconds_at(calendar, int(n) // 10000, int(n) // 100 % 100, int(n) % 100) for n in numbers.flat]
+        return np.reshape(days, numbers.shape) + np.rint(numbers % 1 * DAY / MINUTE).astype(np.int64) * MINUTE
+    unit, _, origin = units.partition(" since ")
+    start = cftime.num2date(0, f"seconds since {origin}", calendar)
+    if unit.lower().startswith("month") and calendar != "360_day":
+        months = [divmod(start.year * 12 + start.month - 1 + int(n), 12) for n in numbers.flat]
+        return np.reshape([seconds_at(calendar, year, month + 1) for year, month in months], numbers.shape)
+    length = 1e-9 if unit == "nanoseconds" else (cftime.num2date(1, units, calendar) - start).total_seconds()
+    seconds = cftime.date2num(start, EPOCH, calendar) + numbers * length
+    if not (np.abs(seconds) < 1e13).all():
+        raise ValueError("it holds dates beyond any calendar")
+    return np.rint(seconds).astype(np.int64)
+
+
+def seconds_at(
+    calendar: str, year: int, month: int = 1, day: int = 1, hour: int = 0, minute: int = 0, second: int = 0
+) -> int:
+    """Return the time of a calendar date."""
+    moment = cftime.datetime(year, month, day, hour, minute, second, calendar=calendar)
+    return int(cftime.date2num(moment, EPOCH, calendar))
+
+
+def date(time: Any, calendar: str) -> Any:
+    """Return the cftime date, or dates."""
+    return cftime.num2date(time, EPOCH, calendar)
+
+
+def label(time: Any, calendar: str) -> str:
+    """Return a time as it is shown to users."""
+    moment = date(int(time), calendar)
+    return str(moment.strftime("%Y-%m-%d %H:%M:%S" if moment.second else "%Y-%m-%d %H:%M"))
+
+
+def length_label(seconds: float) -> str:
+    """Return a length of time as it is shown to users."""
+    for unit, name in ((DAY, "days"), (HOUR, "h"), (MINUTE, "min")):
+        if seconds >= (3 * DAY if unit == DAY else unit):
+            return f"{seconds / unit:.4g} {name}"
+    return f"{seconds:g} s"
+
+
+def month_start(calendar: str, year: int, month: int) -> int:
+    """Return the start of a month; months past December or before January roll over."""
+    years, month_index = divmod(month - 1, 12)
+    return seconds_at(calendar, year + years, month_index + 1)
+
+
+def mid_month(calendar: str, year: int, month: int) -> int:
+    """Return the middle of a month."""
+    return (month_start(calendar, year, month) + month_start(calendar, year, month + 1)) // 2
+
+
+def months_of(times: np.ndarray, calendar: str) -> np.ndarray:
+    """Return 12 * year + month - 1 for each time."""
+    days, where = np.unique(times // DAY, return_inverse=True)
+    return np.array([12 * day.year + day.month - 1 for day in date(days * DAY, calendar)])[where]
+
+
+def parse(text: str, calendar: str) -> tuple[int, int]:
+    """Return the first and last second that a date such as 2023, 2023-04 or 2023-04-10T06 covers."""
+    match = _DATE.fullmatch(text.strip())
+    try:
+        if match is None:
+            raise ValueError("write it as YYYY-MM-DD or YYYY-MM-DDThh:mm")
+        parts = [int(part) for part in match.groups() if part is not None]
+        first = seconds_at(calendar, *parts)
+    except ValueError as error:
+        raise InputError(f"{text!r} is not a date in the {calendar} calendar: {error}.") from None
+    if len(parts) <= 2:
+        return first, month_start(calendar, parts[0], parts[1] + 1 if parts[1:] else 13) - 1
+    return first, first + (DAY, HOUR, MINUTE, 1)[len(parts) - 3] - 1
+
+
+def most_common(spacings: Iterable[int] | np.ndarray) -> int:
+    """Return the usual spacing; of equally common ones, the shortest."""
+    lengths = np.asarray(spacings)
+    lengths = np.where(lengths >= 5 * MINUTE, (lengths + MINUTE // 2) // MINUTE * MINUTE, lengths)
+    values, counts = np.unique(lengths, return_counts=True)
+    return int(values[np.argmax(counts)])
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """The times of a run. A step stands for `durations` seconds from its time on, so a gap adds no mass."""
+
+    times: np.ndarray
+    durations: np.ndarray
+    calendar: str
+    nominal: int
+
+    @classmethod
+    def at(cls, times: np.ndarray, calendar: str, nominal: int | None = None) -> "Steps":
+        """Work out what each of some sorted times stands for. A lone time stands for an hour."""
+        spacings = np.diff(times)
+        told = nominal is not None
+        nominal = nominal or (most_common(spacings) if spacings.size else HOUR)
+        regular = spacings <= _JITTER * nominal
+        if spacings.size and not told:
+            run = np.cumsum(np.diff(spacings, prepend=0) != 0)
+            regular |= (np.bincount(run)[run] >= _SUSTAINED) & (spacings <= 6 * HOUR)
+        durations = np.where(regular, spacings, nominal)
+        last = durations[-1] if durations.size and durations[-1] > _JITTER * nominal else nominal
+        return cls(times, np.append(durations, last), calendar, nominal)
+
+    def __len__(self) -> int:
+        return self.times.size
+
+    def between(self, first: float, last: float) -> "Steps":
+        """Return the steps from `first` to `last`, both included."""
+        chosen = (self.times >= first) & (self.times <= last)
+        return Steps(self.times[chosen], self.durations[chosen], self.calendar, self.nominal)
+
+    def label(self, step: int) -> str:
+        """Return a step's time as it is shown to users."""
+        return label(self.times[step], self.calendar)
+
+    def describe(self) -> str:
+        """Say what the steps cover."""
+        count = f"{len(self)} step{'s' if len(self) > 1 else ''} of {length_label(self.nominal)}"
+        calendar = "" if self.calendar == "standard" else f", {self.calendar} calendar"
+        return f"{count}, {self.label(0)} to {self.label(-1)} UTC{calendar}"
+
+    def notes(self) -> list[str]:
+        """Report gaps and changes of step length."""
+        notes = []
+        lacking = np.diff(self.times) - self.durations[:-1]
+        if lacking.any():
+            notes.append(
+                f"{np.count_nonzero(lacking)} gap(s) in the input, {length_label(lacking.sum())} in all, the first "
+                f"after {self.label(int(np.argmax(lacking > 0)))}: a gap counts as dry time and adds no mass"
+            )
+        if self.durations.max() > _JITTER * self.durations.min():
+            shortest, longest = length_label(self.durations.min()), length_label(self.durations.max())
+            notes.append(f"steps vary from {shortest} to {longest}; each counts for its own length")
+        return notes
