@@ -1,1 +1,17 @@
 """Readers, writers, replay over MPI tiles, plots and the command line."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dustflux_drivers.replay.run import run
+
+__all__ = ["run"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import the numerical libraries only once they are needed, so that --help is quick."""
+    if name == "run":
+        from dustflux_drivers.replay.run import run
+
+        return run
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,72 @@
+"""The dustflux command. Each command imports its libraries only when it runs."""
+
+import argparse
+import os
+import re
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from dustflux_drivers.cli import gridded
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130  # exit statuses
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-[\d.]")  # so that --bbox -20,10,5,30 is a value
+
+
+class _ShowVersion(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *arguments: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"dustflux {version('dustflux')}")
+        parser.exit()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands."""
+    parser = _Parser(prog="dustflux", description="Wind-blown dust emission from weather fields.")
+    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    gridded.add_commands(commands)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    parser = build_parser()
+    options, rest = parser.parse_known_args(arguments)
+    if rest and (not hasattr(options, "inputs") or any(word.startswith("-") for word in rest)):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if rest:  # inputs that follow a flag
+        options.inputs += rest
+
+    from dustflux import InputError
+    from dustflux_drivers.team import RankFailure
+
+    previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return int(options.command(options) or 0)
+    except InputError as error:
+        return _complain(error, BAD_INPUT)
+    except BrokenPipeError:  # the reader of our output, such as head, has gone
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except (OSError, MemoryError, RankFailure) as error:
+        return _complain(str(error) or "Out of memory.", FAILED)
+    except KeyboardInterrupt as error:
+        return _complain(str(error) or "Interrupted.", INTERRUPTED)
+    finally:
+        signal.signal(signal.SIGTERM, previous_handler)
+
+
+def _complain(message: object, status: int) -> int:
+    """Print an error once. Ranks that share a run all hold the same one."""
+    world = getattr(sys.modules.get("mpi4py.MPI"), "COMM_WORLD", None)
+    if world is None or world.Get_rank() == 0:
+        print(f"dustflux: {message}", file=sys.stderr, flush=True)
+    return status

@@ -1,0 +1,62 @@
+"""Flags that several commands share."""
+
+import argparse
+from typing import Any
+
+from dustflux_drivers.choices import PRODUCTS
+
+
+def add_command(commands: Any, name: str, function: Any) -> argparse.ArgumentParser:
+    """Add a command, described by its function's docstring."""
+    parser: argparse.ArgumentParser = commands.add_parser(name, help=function.__doc__, description=function.__doc__)
+    parser.set_defaults(command=function)
+    return parser
+
+
+def assignment(text: str) -> tuple[str, str]:
+    """Split NAME=VALUE."""
+    name, equals, value = text.partition("=")
+    if not (equals and name.strip() and value.strip()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+def add_output(parser: argparse.ArgumentParser, metavar: str, *, required: bool = False) -> None:
+    """Add -o and --overwrite."""
+    parser.add_argument("-o", "--output", metavar=metavar, required=required, help="the file to write")
+    parser.add_argument("--overwrite", action="store_true", help="replace existing output")
+
+
+def add_param(parser: Any) -> None:
+    """Add --param."""
+    parser.add_argument("--param", metavar="NAME=VALUE", type=assignment, action="append", help="set a parameter")
+
+
+def add_weather_options(parser: argparse.ArgumentParser, *, scheme: bool = True) -> None:
+    """Add the inputs, and the flags that say how to read them."""
+    parser.add_argument("inputs", metavar="INPUT", nargs="*", help="weather files, folders or patterns")
+    parser.add_argument("--config", metavar="RUN.toml", help="settings; flags take precedence")
+    fields = parser.add_argument_group("fields and scheme")
+    fields.add_argument("--surface", metavar="[QUANTITY=]FILE", action="append", help="a surface map, on any grid")
+    fields.add_argument(
+        "--set", metavar="FIELD=VALUE", type=assignment, action="append", help="give a field one value, in SI"
+    )
+    if scheme:
+        fields.add_argument("--scheme", metavar="NAME", help="the emission formula (default: gillette-passi)")
+    add_param(fields)
+    fields.add_argument("--product", choices=PRODUCTS, help="what period accumulated rain covers, if asked")
+    part = parser.add_argument_group("choosing a part")
+    part.add_argument("--start", metavar="DATE", help="first time, as 2023-04-10 or 2023-04-10T06")
+    part.add_argument("--end", metavar="DATE", help="last time; a date means to the end of that day")
+    part.add_argument("--bbox", metavar="W,S,E,N", help="the cells in this box, in degrees")
+    part.add_argument("--step", metavar="SECONDS", type=float, help="the time that each record stands for")
+
+
+def given_settings(options: argparse.Namespace, *others: str) -> dict[str, Any]:
+    """Return the flags that were given, as keywords of `Settings.of`; `others` are not settings."""
+    given = {
+        name: value
+        for name, value in vars(options).items()
+        if name not in ("command", *others) and value is not None and value is not False and value != []
+    }
+    return given | {name: dict(given[name]) for name in ("set", "param") if name in given}

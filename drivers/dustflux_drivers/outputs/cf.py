@@ -1,0 +1,138 @@
+"""The CF netCDF output."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import netCDF4
+import numpy as np
+
+from dustflux import LimitingFactor, __version__
+from dustflux.schemes import scheme_named
+from dustflux_drivers import timeaxis
+from dustflux_drivers.grids.grid import Grid
+from dustflux_drivers.inputs.catalog import OWN_OUTPUT_MARK
+from dustflux_drivers.inputs.plan import Plan
+from dustflux_drivers.outputs.spool import COMPRESSION_LEVEL, Spool
+from dustflux_drivers.replay.periods import Periods
+from dustflux_drivers.replay.summary import Summary
+from dustflux_drivers.settings import Settings
+
+OUTPUT_VERSION = 1
+FLUX_UNITS = "kg m-2 s-1"
+
+_ATTRIBUTES: dict[str, dict[str, Any]] = {
+    "dust_emission": {
+        "standard_name": "tendency_of_atmosphere_mass_content_of_dust_dry_aerosol_particles_due_to_emission",
+        "long_name": "dust emission flux",
+        "units": FLUX_UNITS,
+    },
+    "friction_velocity": {"long_name": "friction velocity used by the scheme", "units": "m s-1"},
+    "threshold_friction_velocity": {"long_name": "threshold friction velocity", "units": "m s-1"},
+    "limiting_factor": {
+        "long_name": "why a cell did not emit",
+        "flag_values": np.array(list(LimitingFactor), np.int8),
+        "flag_meanings": " ".join(factor.label for factor in LimitingFactor),
+    },
+    "valid_time_fraction": {
+        "long_name": "share of the period with valid input; the rest adds no mass",
+        "units": "1",
+    },
+}
+
+
+@dataclass(frozen=True)
+class Result:
+    """All that a writer may tell about a finished run."""
+
+    settings: Settings
+    plan: Plan
+    periods: Periods
+    summary: Summary
+
+    def attributes(self) -> dict[str, Any]:
+        """Return the global attributes that record the run."""
+        settings, summary, catalog = self.settings, self.summary, self.plan.catalog
+        recorded = {
+            name: value for name, value in vars(settings).items() if name not in ("inputs", "output", "overwrite")
+        }
+        recorded["param"] = scheme_named(settings.scheme).parameter_class.from_mapping(settings.param).as_dict()
+        recorded["surface"] = [contents.file for contents in catalog.surfaces]
+        return {
+            OWN_OUTPUT_MARK: __version__,
+            "dustflux_output_version": np.int32(OUTPUT_VERSION),
+            "dustflux_scheme": settings.scheme,
+            "dustflux_inputs": "\n".join(contents.file for contents in catalog.inputs),
+            "dustflux_settings": json.dumps(recorded, default=str),
+            "dustflux_fields": json.dumps(summary.readings),
+            "dustflux_assumptions": "\n".join(summary.notes),
+            "dustflux_cell_steps": json.dumps(summary.cell_steps),
+            "dustflux_total_mass_kg": summary.total_mass,
+        }
+
+
+def write(path: Path, result: Result, spool: Spool) -> None:
+    """Write the file. The spool's planes become its chunks as they are, so nothing is compressed twice."""
+    grid, periods = result.plan.weather.grid, result.periods
+    with netCDF4.Dataset(path, "w") as dataset:
+        start_file(dataset, grid, f"Wind-blown dust emission, {result.settings.scheme}", result.attributes())
+        _write_time(dataset, periods)
+        for name in dict.fromkeys(plane.name for plane in next(iter(spool))):
+            is_flag = name == "limiting_factor"
+            variable = dataset.createVariable(
+                name,
+                np.int8 if is_flag else np.float32,
+                ("time", "y", "x"),
+                compression="zlib",
+                complevel=COMPRESSION_LEVEL,
+                shuffle=False,
+                chunksizes=(1, *grid.shape),
+                fill_value=False if is_flag else np.float32(np.nan),
+            )
+            variable.setncatts(_ATTRIBUTES[name] | ON_GRID)
+            variable.cell_methods = "time: mean" if periods.are_means else "time: point"
+    with h5py.File(path, "r+") as file:
+        arrays = {name: file[name].id for name in file}
+        for record, planes in enumerate(spool):
+            for plane in planes:
+                arrays[plane.name].write_direct_chunk((record, 0, 0), plane.data)
+
+
+ON_GRID = {"coordinates": "latitude longitude", "cell_measures": "area: cell_area"}
+
+
+def start_file(dataset: Any, grid: Grid, title: str, attributes: dict[str, Any]) -> None:
+    """Write the global attributes, the dimensions y and x, the coordinates and the cell areas."""
+    source = f"dustflux {__version__}"
+    dataset.setncatts({"Conventions": "CF-1.8", "title": title, "source": source, "history": f"Written by {source}"})
+    dataset.setncatts(attributes | {f"wrf_{key}": value for key, value in grid.wrf.items()})
+    dataset.createDimension("y", grid.shape[0])
+    dataset.createDimension("x", grid.shape[1])
+    for name, dim, direction, values in zip(
+        ("latitude", "longitude"), "yx", ("north", "east"), grid.axes(), strict=True
+    ):
+        variable = dataset.createVariable(name, np.float64, (dim,) if grid.layout == "regular" else ("y", "x"))
+        variable.setncatts({"standard_name": name, "long_name": name, "units": f"degrees_{direction}"})
+        variable[:] = values.reshape(variable.shape)
+    area = dataset.createVariable("cell_area", np.float64, ("y", "x"), compression="zlib", complevel=1, shuffle=False)
+    area.setncatts(
+        {
+            "standard_name": "cell_area",
+            "long_name": "cell area",
+            "units": "m2",
+            "coordinates": ON_GRID["coordinates"],
+        }
+    )
+    area[:] = grid.area
+
+
+def _write_time(dataset: Any, periods: Periods) -> None:
+    dataset.createDimension("time", len(periods))
+    dataset.createDimension("bounds", 2)
+    time = dataset.createVariable("time", np.float64, ("time",))
+    time.setncatts({"standard_name": "time", "long_name": "time", "axis": "T", "bounds": "time_bounds"})
+    time.setncatts({"units": timeaxis.EPOCH, "calendar": periods.calendar})
+    time[:] = periods.bounds[:, 0]
+    dataset.createVariable("time_bounds", np.float64, ("time", "bounds"))[:] = periods.bounds

@@ -1,0 +1,1 @@
+"""Pictures. Drawn without a screen, and without touching global matplotlib state."""

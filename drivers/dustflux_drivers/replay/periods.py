@@ -1,0 +1,38 @@
+"""The records of an output: one for each step, or means over days, months or the whole run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dustflux_drivers import timeaxis
+from dustflux_drivers.timeaxis import Steps
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """Flux times the length of `bounds` is a record's mass, also for a mean over a period with gaps."""
+
+    bounds: np.ndarray  # start and end of each record, in seconds since 1970
+    last_steps: np.ndarray
+    calendar: str
+    are_means: bool
+
+    @classmethod
+    def of(cls, steps: Steps, mean: str | None) -> "Periods":
+        """Group the steps by their time stamps."""
+        if mean == "monthly":
+            groups = timeaxis.months_of(steps.times, steps.calendar)
+        else:
+            groups = {None: steps.times, "daily": steps.times // timeaxis.DAY, "whole": 0 * steps.times}[mean]
+        last = np.flatnonzero(np.diff(groups, append=groups[-1] + 1))
+        first = np.r_[0, last[:-1] + 1]
+        bounds = np.column_stack([steps.times[first], steps.times[last] + steps.durations[last]])
+        return cls(bounds, last, steps.calendar, mean is not None)
+
+    def __len__(self) -> int:
+        return len(self.bounds)
+
+    def seconds_ending_with(self, step: int) -> int:
+        """Return the length of the record that this step completes, or 0 if it completes none."""
+        record = int(np.searchsorted(self.last_steps, step))
+        return int(np.ptp(self.bounds[record])) if self.last_steps[record] == step else 0

@@ -1,0 +1,123 @@
+"""The ranks that share a run. Without a launcher there is one, and MPI is never loaded."""
+
+import os
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from dustflux import InputError
+
+Result = TypeVar("Result")
+
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+
+
+class RankFailure(RuntimeError):
+    """An unforeseen error on one rank, raised on all of them."""
+
+
+class Team:
+    """Collective operations on Python objects. Arrays travel without being pickled."""
+
+    def __init__(self, communicator: Any = None) -> None:
+        self.rank = 0 if communicator is None else communicator.Get_rank()
+        self.size = 1 if communicator is None else communicator.Get_size()
+        self.is_root = self.rank == 0
+        self._agreed: BaseException | None = None
+        if self.size > 1:
+            from mpi4py.util import pkl5
+
+            self._ranks = pkl5.Intracomm(communicator)
+
+    def together(self, work: Callable[[], Result]) -> Result:
+        """Do each rank's own work. If it fails on any rank, raise that error on all, so that none waits for ever."""
+        if self.size == 1:
+            return work()
+        failure: Exception | None = None
+        try:
+            result = work()
+        except (InputError, OSError) as error:
+            failure = error
+        except Exception:
+            failure = RankFailure(f"Rank {self.rank} failed:\n{traceback.format_exc()}")
+        if failure := next(filter(None, self.all_gather(failure)), None):
+            self._agreed = failure
+            raise failure
+        return result
+
+    def on_root(self, work: Callable[[], Result]) -> Result | None:
+        """Do work on the first rank alone; a failure reaches all."""
+        return self.together(lambda: work() if self.is_root else None)
+
+    def root_first(self, work: Callable[[], Result]) -> Result:
+        """Do work on the first rank and then on the others, so that only one fills the compiler's cache."""
+        result: Any = self.on_root(work)
+        return self.together(lambda: result if self.is_root else work())
+
+    def fail(self, error: BaseException) -> None:
+        """Raise an error that every rank raises at this same point."""
+        self._agreed = error
+        raise error
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """End the whole job on an error that the other ranks know nothing of."""
+        try:
+            yield
+        except BaseException as error:
+            if self.size > 1 and error is not self._agreed:
+                print(f"Rank {self.rank} failed:\n{traceback.format_exc()}", file=sys.stderr, flush=True)
+                self._ranks.Abort(1)
+            raise
+
+    def broadcast(self, value: Any) -> Any:
+        """Return the first rank's value."""
+        return value if self.size == 1 else self._ranks.bcast(value)
+
+    def scatter(self, values: Sequence[Any] | None) -> Any:
+        """Return this rank's item of the first rank's list."""
+        return values[0] if self.size == 1 and values else self._ranks.scatter(values)
+
+    def gather(self, value: Result) -> list[Result]:
+        """Return every rank's value on the first rank, and nothing on the others."""
+        return [value] if self.size == 1 else self._ranks.gather(value) or []
+
+    def all_gather(self, value: Result) -> list[Result]:
+        """Return every rank's value on every rank."""
+        return [value] if self.size == 1 else list(self._ranks.allgather(value))
+
+    def exchange(self, values: list[Result]) -> list[Result]:
+        """Send item n to rank n, and return what each rank sent here."""
+        if self.size == 1:
+            return values
+        own = values[self.rank]  # kept back, so that it is not copied
+        received = self._ranks.alltoall([None if rank == self.rank else value for rank, value in enumerate(values)])
+        received[self.rank] = own
+        return list(received)
+
+
+def launched_size() -> int:
+    """Return the number of ranks that a launcher says it started."""
+    return next((int(os.environ[name]) for name in _SIZE_VARIABLES if os.environ.get(name, "").isdigit()), 1)
+
+
+def launched_communicator() -> Any:
+    """Return MPI's world if a launcher started several ranks, else None."""
+    expected = launched_size()
+    if expected == 1 and "PMIX_RANK" not in os.environ:
+        return None
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"Started by an MPI launcher, but no MPI library can be loaded ({str(error).splitlines()[0]}).\n"
+            "Load your cluster's MPI module, or run pip install '.[mpich]' in your dustflux checkout."
+        ) from None
+    if expected > 1 and MPI.COMM_WORLD.Get_size() != expected:
+        raise InputError(
+            f"The launcher started {expected} ranks, but MPI sees {MPI.COMM_WORLD.Get_size()}: the launcher and the "
+            "library that mpi4py loaded belong to different MPIs.\nUse the matching mpiexec, or set MPI4PY_LIBMPI."
+        )
+    return MPI.COMM_WORLD
