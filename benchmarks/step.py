@@ -62,9 +62,7 @@ class NumpyModel:
 
 
 @numba.njit
-def move_bytes(
-    fields: tuple[np.ndarray, ...], clock: np.ndarray, next_clock: np.ndarray, out: np.ndarray
-) -> None:
+def move_bytes(fields: tuple[np.ndarray, ...], clock: np.ndarray, next_clock: np.ndarray, out: np.ndarray) -> None:
     """Read and write what the kernel does: four weather fields, two surface terms, the clock and the flux."""
     a, b, c, d, e, codes = fields
     for cell in range(out.size):
@@ -80,9 +78,7 @@ def main() -> int:
     np.testing.assert_allclose(model.step(DT, **weather), expected, rtol=1e-4, atol=1e-12)
 
     out = np.empty(GLOBAL_SHAPE, np.float32)
-    fields = tuple(
-        values.ravel() for values in (*weather.values(), baseline.scale, np.ones(surface.size, np.uint8))
-    )
+    fields = tuple(values.ravel() for values in (*weather.values(), baseline.scale, np.ones(surface.size, np.uint8)))
     clocks = [np.ones(surface.size, np.uint8), np.ones(surface.size, np.uint8)]
 
     def bytes_only() -> None:

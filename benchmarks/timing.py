@@ -7,9 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 
-def median_seconds(
-    contenders: dict[str, Callable[[], object]], rounds: int = 15, calls: int = 5
-) -> dict[str, float]:
+def median_seconds(contenders: dict[str, Callable[[], object]], rounds: int = 15, calls: int = 5) -> dict[str, float]:
     """Time the contenders in turns, so that a change in the machine's load meets them all alike."""
     # Once glibc has freed a block this large it keeps smaller ones mapped. That spares NumPy's
     # temporaries their page faults, which would flatter the kernels by about half.
@@ -29,9 +27,7 @@ def processor() -> str:
     """Name the processor, for the record."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
-    return next(
-        (line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.machine()
-    )
+    return next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.machine())
 
 
 def verdict(label: str, ratio: float, *, at_least: float = 0.0, at_most: float = float("inf")) -> bool:

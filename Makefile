@@ -1,0 +1,29 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench
+
+demo: .venv/installed-core
+	$(BIN)/dustflux demo
+
+test: .venv/installed-all
+	$(BIN)/python -m pytest -n 2
+
+lint: .venv/installed-all
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed-all
+	$(BIN)/python benchmarks/step.py
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed-core: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/installed-all: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[all,mpich,dev]'
+	touch $@ .venv/installed-core

@@ -1,0 +1,48 @@
+"""The formulas stated a second time, plainly and in float64. Nothing here comes from the product."""
+
+import math
+
+import numpy as np
+
+SOILS = {
+    "disturbed": (1e-6, 0.20),
+    "sand": (1e-5, 0.30),
+    "gravel": (3.2e-5, 0.50),
+    "crust": (1e-4, 1.00),
+    "vegetated": (2e-3, 2.50),
+}
+MM_PER_HOUR = 1 / 3600
+
+
+def friction_velocity(wind, z0):
+    return 0.4 * wind / math.log(10 / z0)
+
+
+def gillette_passi(friction, threshold):
+    return 1e-5 * friction**4 * (1 - threshold / friction) if friction > threshold else 0.0
+
+
+@np.vectorize
+def flux(wind, soil="sand", green=0.0, snow=0.0, land=1.0):
+    if soil == "none":
+        return 0.0
+    z0, threshold = SOILS[soil]
+    return gillette_passi(friction_velocity(float(wind), z0), threshold) * max(0, 1 - green / 0.4) * (1 - snow) * land
+
+
+def fecan(theta, porosity, clay, grain_density=2650):
+    water = 100 * theta * 1000 / (grain_density * (1 - porosity))
+    return math.sqrt(1 + 1.21 * max(0, water - 14 * clay**2 - 17 * clay) ** 0.68)
+
+
+def dry_mask(rates_mm_per_hour, hours_per_step=1):
+    """Return 1 for each step and cell that has had no rain for 48 hours."""
+    since, mask = np.inf, []
+    for rate in np.asarray(rates_mm_per_hour):
+        since = np.where(rate >= 0.1, 0, since + hours_per_step)
+        mask.append(since >= 48)
+    return np.array(mask, float)
+
+
+def box_area(south, north, degrees_wide, radius=6371229.0):
+    return radius**2 * math.radians(degrees_wide) * (math.sin(math.radians(north)) - math.sin(math.radians(south)))
