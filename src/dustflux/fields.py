@@ -68,6 +68,8 @@ class Need:
     any_of: tuple[str, ...]
     optional: bool = False
     without: str = ""  # what is assumed in the absence of an optional field
+    unless: str = ""  # a field that, once supplied, takes this one's place
+    shown: str = ""  # the field to ask a user for, if not the first
 
 
 def _by_name(*fields: Field) -> dict[str, Field]:
@@ -93,11 +95,20 @@ WEATHER_FIELDS = _by_name(
     Field("soil_temperature", "K", "temperature of the topsoil", ranges.TEMPERATURE),
 )
 
+SOIL_SIZE_FIELDS = _by_name(
+    _fraction("soil_below_10um", "topsoil mass in particles up to 10 um"),
+    _fraction("soil_10_to_15um", "topsoil mass in particles of 10-15 um"),
+    _fraction("soil_15_to_20um", "topsoil mass in particles of 15-20 um"),
+)
+
 SURFACE_FIELDS = _by_name(
     _classes("soil_class", "soil class", SoilClass),
     Field("roughness_length", "m", "aeolian roughness length", Range(1e-9, 1.0)),
     Field("threshold_friction_velocity", "m s-1", "threshold friction velocity", Range(0.01, 10.0)),
     _classes("land_use", "land use", LandUse),
+    _fraction("farmland_fraction", "share of farmland"),
+    _fraction("grassland_fraction", "share of woodland and grassland"),
+    *SOIL_SIZE_FIELDS.values(),
     _fraction("land_fraction", "land mask"),
     _fraction("erodible_fraction", "erodible share of the land"),
     _fraction("clay_fraction", "clay content of the topsoil"),

@@ -1,6 +1,7 @@
 """The online model: one call per time step."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from dustflux.fields import SURFACE_FIELDS, WEATHER_FIELDS, Need
 from dustflux.rain_clock import RainClock
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
 from dustflux.schemes.base import Step
+from dustflux.sizes import WHOLE, SizeBins, size_bins, transfer_matrix
 from dustflux.state import STATE_VERSION, ModelState
 from dustflux.surface import Surface
 from dustflux_kernels.cells import Cells
@@ -27,6 +29,9 @@ class EmissionModel:
         The grid or tile.
     scheme : str
         The emission formula.
+    bins : str or sequence of float, optional
+        The size bins of `by_size`: a name from `dustflux.sizes.LAYOUTS`, or edges in um.
+        The default is the scheme's own bins, if it has any.
     diagnostics : bool or collection of str
         Which of the scheme's diagnostics to keep in `diagnostics` at each step; True for all.
     **parameters
@@ -45,6 +50,7 @@ class EmissionModel:
         surface: Surface,
         scheme: str = DEFAULT_SCHEME,
         *,
+        bins: str | Sequence[float] | SizeBins | None = None,
         diagnostics: bool | Collection[str] = False,
         **parameters: Any,
     ) -> None:
@@ -59,6 +65,8 @@ class EmissionModel:
         self._scheme = scheme_class(surface, self.parameters)
         self._clock = RainClock(surface.size, getattr(self.parameters, "drying_time", 1.0))
         self._accepted_names: tuple[str, ...] | None = None
+        self.bins = scheme_class.own_bins if bins is None else size_bins(bins)
+        self._transfer = transfer_matrix(scheme_class.own_bins or WHOLE, self.bins or WHOLE).astype(np.float32)
 
         wanted = scheme_class.diagnostics if diagnostics is True else diagnostics or ()
         self._diagnostics: dict[str, np.ndarray] = {}
@@ -100,6 +108,18 @@ class EmissionModel:
         out[...] = flux
         return out
 
+    def by_size(self, flux: np.ndarray) -> np.ndarray:
+        """Split the latest step's flux into `bins`, along a new first axis."""
+        if self.bins is None:
+            raise InputError(f"{self.scheme} has no size bins of its own. Pass bins= to EmissionModel.")
+        self._check_shape("flux", np.asarray(flux))
+        shares = self._scheme.bin_shares if self._scheme.own_bins else np.ones((1, 1), np.float32)
+        if self.bins != self._scheme.own_bins:  # no matrix product, whose rounding would depend on the tile
+            shares = reduce(
+                np.add, (column[:, None] * own for column, own in zip(self._transfer.T, shares, strict=True))
+            )
+        return self._stacked(shares * np.ravel(flux, self.surface.order))
+
     @property
     def diagnostics(self) -> dict[str, np.ndarray]:
         """The diagnostics of the latest step. The next step overwrites these arrays."""
@@ -126,6 +146,12 @@ class EmissionModel:
 
     def _shaped(self, cells: np.ndarray) -> np.ndarray:
         return cells.reshape(self.surface.shape, order=self.surface.order)
+
+    def _stacked(self, rows: np.ndarray) -> np.ndarray:
+        """Shape each row like the surface, without a copy."""
+        if self.surface.order == "C":
+            return rows.reshape(len(rows), *self.surface.shape)
+        return np.moveaxis(rows.reshape(len(rows), *self.surface.shape[::-1]).T, -1, 0)
 
     def _check_names(self, weather: Mapping[str, Any]) -> None:
         used = [name for need in self.weather_needs for name in need.any_of]

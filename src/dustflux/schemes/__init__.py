@@ -3,11 +3,13 @@
 from dustflux.errors import unknown
 from dustflux.schemes.base import Scheme
 from dustflux.schemes.gillette_passi import GillettePassi
+from dustflux.schemes.tianjin import Tianjin
 
 DEFAULT_SCHEME = "gillette-passi"
 
 SCHEMES: dict[str, type[Scheme]] = {
     "gillette-passi": GillettePassi,
+    "tianjin": Tianjin,
 }
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from dustflux.fields import Need
 from dustflux.parameters import Parameters, number, switch
 from dustflux.rain_clock import LONGEST_DRYING_TIME, RainClock
+from dustflux.sizes import SizeBins
 from dustflux.surface import Surface
 from dustflux_kernels.cells import Cells
 from dustflux_kernels.masks import Masks
@@ -36,8 +37,10 @@ class Scheme(ABC):
 
     parameter_class: ClassVar[type[Parameters]]
     diagnostics: ClassVar[tuple[str, ...]] = ("limiting_factor",)
+    own_bins: ClassVar[SizeBins | None] = None  # without them, sizes follow Kok (2011)
 
     can_emit: np.ndarray  # flat; True where some weather could raise dust
+    bin_shares: np.ndarray  # of the flux in each of its own bins: a row per bin, and one column or one per cell
 
     @abstractmethod
     def __init__(self, surface: Surface, parameters: Any) -> None: ...

@@ -1,0 +1,1 @@
+"""Numbers from the tables of the papers, and their recomputation."""
