@@ -1,6 +1,7 @@
 """The names that flags accept. Nothing heavy is imported here, so that --help is quick."""
 
 MEANS = ("daily", "monthly", "whole")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 PRODUCTS = {
     "era5": "the hour before each time",

@@ -93,7 +93,7 @@ def _lacking(supplier: Supplier, settings: Settings) -> list[str]:
         try:
             supplier.meet([need], settings.scheme)
         except InputError:
-            lacking.append(need.any_of[0])
+            lacking.append(need.shown or need.any_of[0])
     return list(dict.fromkeys(lacking))
 
 

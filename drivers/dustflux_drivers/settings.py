@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dustflux.errors import InputError, unknown
-from dustflux.schemes import DEFAULT_SCHEME
+from dustflux.schemes import DEFAULT_SCHEME, scheme_named
+from dustflux.sizes import SizeBins, size_bins
 from dustflux_drivers.choices import MEANS, PRODUCTS
 from dustflux_drivers.text import decode_text, read_bytes
 
@@ -42,6 +43,7 @@ class Settings:
     bbox: Sequence[float] | None = None
     step: float | None = None
     mean: str | None = None
+    bins: str | Sequence[float] | None = None
     diagnostics: bool = False
     overwrite: bool = False
 
@@ -73,9 +75,14 @@ class Settings:
             _expect("step", self.step, _is_number(self.step) and 1 <= self.step <= 86400, "1 to 86400 seconds")
         if self.bbox is not None:
             normalise("bbox", _box(self.bbox))
+        self.size_bins()
         if self.mean and self.diagnostics:
             raise InputError("Diagnostics describe single steps, so they cannot be written together with means.")
         normalise("variables", {name: _mapped(name, entry) for name, entry in self.variables.items()})
+
+    def size_bins(self) -> SizeBins | None:
+        """Return the bins to write: those asked for, else the scheme's own."""
+        return scheme_named(self.scheme).own_bins if self.bins is None else size_bins(self.bins)
 
     @classmethod
     def of(cls, config: str | os.PathLike[str] | None = None, **values: Any) -> "Settings":

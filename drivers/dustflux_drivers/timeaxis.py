@@ -94,7 +94,7 @@ def parse(text: str, calendar: str) -> tuple[int, int]:
     """Return the first and last second that a date such as 2023, 2023-04 or 2023-04-10T06 covers."""
     match = _DATE.fullmatch(text.strip())
     try:
-        if match is None:
+        if match is None or not int(match[1]):
             raise ValueError("write it as YYYY-MM-DD or YYYY-MM-DDThh:mm")
         parts = [int(part) for part in match.groups() if part is not None]
         first = seconds_at(calendar, *parts)

@@ -18,6 +18,7 @@ def add_commands(commands: Any) -> None:
     add_weather_options(parser)
     output = parser.add_argument_group("output")
     output.add_argument("--mean", choices=MEANS, help="write means that conserve mass, not every step")
+    output.add_argument("--bins", metavar="LAYOUT", help="pm, gocart, geos-chem-4, geos-chem-7, cmaq, or edges in um")
     output.add_argument("--diagnostics", action="store_true", help="also write u*, its threshold and limiting_factor")
 
     parser = add_command(commands, "inspect", inspect)

@@ -1,9 +1,10 @@
 """Flags that several commands share."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
-from dustflux_drivers.choices import PRODUCTS
+from dustflux_drivers.choices import DATE_ORDERS, PRODUCTS
 
 
 def add_command(commands: Any, name: str, function: Any) -> argparse.ArgumentParser:
@@ -60,3 +61,47 @@ def given_settings(options: argparse.Namespace, *others: str) -> dict[str, Any]:
         if name not in ("command", *others) and value is not None and value is not False and value != []
     }
     return given | {name: dict(given[name]) for name in ("set", "param") if name in given}
+
+
+def add_table_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say how to read a table."""
+    group = parser.add_argument_group("reading tables (needed only where a file leaves it open)")
+    group.add_argument(
+        "--column", metavar="ROLE=HEADING", type=assignment, action="append", default=[], help="as wind_speed=SPD"
+    )
+    group.add_argument(
+        "--unit",
+        metavar="ROLE=UNIT",
+        type=assignment,
+        action="append",
+        default=[],
+        help="as wind_speed=mph (or m/s, km/h, knots)",
+    )
+    group.add_argument("--dates", choices=DATE_ORDERS, help="the order of day, month and year")
+    group.add_argument("--decimal", choices=(".", ","), metavar=".|,", help="the decimal mark")
+    group.add_argument("--encoding", metavar="NAME", help="if not UTF-8, UTF-16 or GBK")
+    group.add_argument("--sheet", metavar="NAME", help="of an Excel workbook")
+
+
+def table_options(options: argparse.Namespace) -> Any:
+    """Return those flags as `TableOptions`."""
+    from dustflux_drivers.tables.table import TableOptions
+
+    return TableOptions(
+        dict(options.column), dict(options.unit), options.encoding, options.decimal, options.dates, options.sheet
+    )
+
+
+def checked_outputs(options: argparse.Namespace, outputs: list[Any], inputs: list[Any]) -> list[Path]:
+    """Return the paths to write, once it is sure that they harm no other file. Inputs may be None."""
+    from dustflux import InputError
+    from dustflux_drivers.outputs.target import check_target
+
+    paths = [Path(output) for output in outputs]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError(f"The outputs {', '.join(map(str, paths))} must have different names.")
+    for path in paths:
+        check_target(
+            path, [Path(name) for name in inputs if name and not Path(name).is_dir()], overwrite=options.overwrite
+        )
+    return paths

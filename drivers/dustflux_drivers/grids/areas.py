@@ -1,10 +1,10 @@
-"""True cell areas."""
+"""True cell areas and orientations."""
 
 from typing import Any
 
 import numpy as np
 
-from dustflux_drivers.grids.grid import Grid, signed_degrees, unit_vectors
+from dustflux_drivers.grids.grid import Grid, east_and_north, signed_degrees, unit_vectors
 
 EARTH_RADIUS = 6_371_229.0  # m, ECMWF's sphere
 WRF_EARTH_RADIUS = 6_370_000.0  # m
@@ -17,7 +17,7 @@ def half_widths(axis: np.ndarray, fallback: float) -> tuple[np.ndarray, np.ndarr
     if not steps.size:
         return np.full(1, fallback / 2), np.full(1, fallback / 2)
     usual = np.quantile(steps, 0.5, method="lower")
-    if np.ptp(steps) < 2e-4 + 1e-3 * usual:  # even, but for the rounding of stored coordinates
+    if np.ptp(steps) < min(1.5e-3, 0.05 * usual):  # even, but for the rounding of stored coordinates
         steps = np.full(steps.size, steps.mean())
     steps = np.where(steps > 2.5 * usual, usual, steps)  # a jump between two parts is no cell
     return np.r_[steps[0], steps] / 2, np.r_[steps, steps[-1]] / 2
@@ -85,6 +85,13 @@ def tangents(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     points = unit_vectors(*grid.coordinates())
     along_y, along_x = np.gradient(points, axis=(0, 1), edge_order=2 if min(grid.shape) > 2 else 1)
     return along_y, along_x
+
+
+def x_axis_angles(grid: Grid) -> np.ndarray:
+    """Return the direction of each cell's x axis, in radians anticlockwise from east."""
+    east, north = east_and_north(*grid.coordinates())
+    along_x = tangents(grid)[1]
+    return np.asarray(np.arctan2(np.sum(along_x * north, axis=-1), np.sum(along_x * east, axis=-1)))
 
 
 def _areas_from_neighbours(grid: Grid) -> np.ndarray:

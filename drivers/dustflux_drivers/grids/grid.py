@@ -54,9 +54,7 @@ class Grid:
 
     def place(self, cell: int) -> str:
         """Name the place of a cell, counted row by row."""
-        latitude, longitude = (float(values.flat[cell]) for values in self.coordinates())
-        longitude = signed_degrees(longitude)
-        return f"{abs(latitude):.2f}{'NS'[latitude < 0]} {abs(longitude):.2f}{'EW'[longitude < 0]}"
+        return place_name(*(float(values.flat[cell]) for values in self.coordinates()))
 
     def describe(self) -> str:
         """Say what the grid covers."""
@@ -108,6 +106,12 @@ class Grid:
         return self
 
 
+def place_name(latitude: float, longitude: float) -> str:
+    """Return a position as it is shown to users."""
+    longitude = signed_degrees(longitude)
+    return f"{abs(latitude):.2f}{'NS'[latitude < 0]} {abs(longitude):.2f}{'EW'[longitude < 0]}"
+
+
 def signed_degrees(longitude: Any) -> Any:
     """Return longitudes, or their differences, from -180 up to 180."""
     return (longitude + 180) % 360 - 180
@@ -117,6 +121,11 @@ def unit_vectors(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
     """Return points on the unit sphere, with x, y and z along a new last axis."""
     phi, lam = np.broadcast_arrays(np.radians(latitude), np.radians(longitude))
     return np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
+
+
+def east_and_north(latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the unit vectors that point east and north at some points."""
+    return unit_vectors(0 * latitude, longitude + 90), unit_vectors(latitude + 90, longitude)
 
 
 def check_size(shape: tuple[int, ...], origin: str, *, whole: bool = False) -> None:

@@ -49,6 +49,13 @@ class Catalog:
                 raise InputError(f"[variables] names {entry.name!r} for {name}, but no file holds such a variable.")
         return catalog
 
+    @classmethod
+    def of_map(cls, path: Path, holds: str) -> "Catalog":
+        """Look into one map that holds a known quantity."""
+        catalog = cls()
+        catalog.surfaces += catalog._scan([path], {}, holds)
+        return catalog
+
     def variables(self) -> Iterator[Variable]:
         """Iterate over the variables of all files."""
         return (variable for contents in (*self.inputs, *self.surfaces) for variable in contents.variables)
@@ -73,7 +80,9 @@ class Catalog:
         sources: list[Source] = [*files, *map(InMemory, datasets)]
         for source in sources:
             if contents := _read_contents(source, mapping, holds):
-                self.paths += [source.path] if isinstance(source, InputFile) else []
+                if isinstance(source, InputFile):
+                    self.paths.append(source.path)
+                    contents = replace(contents, path=source.path)
                 for variable in contents.variables:
                     variable.grid = self._shared(variable.grid)
                     _apply_mapping(variable, mapping)

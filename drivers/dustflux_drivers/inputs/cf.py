@@ -158,6 +158,8 @@ def _fill_in(variable: Variable, source: Source, store: Store, axes: Axes, match
         or bool(_MONTHLY_STREAM.search(origin))
         or (time is not None and time.is_monthly)
     )
+    flags = np.ravel(info.attrs.get("flag_values", [])).tolist(), str(info.attrs.get("flag_meanings", "")).split()
+    variable.class_names = tuple(zip(*flags, strict=False))
     variable.is_ensemble = bool(_ENSEMBLE_STREAM.search(origin))
     variable.is_analysis = info.attrs.get("GRIB_dataType") == "an"
     variable.grid_relative = variable.grid.layout == "curvilinear" and (

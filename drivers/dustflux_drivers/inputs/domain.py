@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dustflux import InputError
-from dustflux_drivers.grids.areas import cell_areas
+from dustflux_drivers.grids.areas import cell_areas, x_axis_angles
 from dustflux_drivers.grids.grid import Grid, check_size
 from dustflux_drivers.grids.placement import Placement, cells_in_box, place_map, same_cells
 from dustflux_drivers.inputs.catalog import Catalog
@@ -30,7 +30,7 @@ class Domain:
     """The weather's grid, or the part of it in a box."""
 
     def __init__(self, catalog: Catalog, reference: Variable, box: Sequence[float] | None) -> None:
-        self._reference = reference
+        self._catalog, self._reference = catalog, reference
         self.notes: list[str] = []
         self.coordinates_from = ""
         self._whole = reference.grid if reference.grid.latitude is not None else self._borrowed_grid(catalog)
@@ -44,7 +44,7 @@ class Domain:
         self._own = Placement.of_part(rows, columns)
         self._placements: dict[tuple[Grid, bool, bool], Placement] = {}
         grid = self._whole if box is None else self._whole.part(rows, columns)
-        area = self._areas(catalog)
+        area = self._areas()
         self.area_is_known = area is not None
         if area is None:
             self.notes.append("the input's points have no area: each counts as 1 m2")
@@ -69,6 +69,20 @@ class Domain:
                 )
         return Placed(variable, self._placements[key])
 
+    def wind_rotation(self) -> np.ndarray:
+        """Return the angle in radians, anticlockwise from east, of each cell's u component."""
+        if not self._reference.grid_relative:
+            return np.zeros(self.grid.size)
+        cosine, sine = self._stored("grid_cosine"), self._stored("grid_sine")
+        stated = None if cosine is None or sine is None else np.arctan2(sine, cosine)
+        angle = x_axis_angles(self._whole) if min(self._whole.shape) > 1 else stated
+        if angle is None:
+            raise InputError(f"{self._reference.file} lacks COSALPHA and SINALPHA, so its winds have no direction.")
+        # geogrid 4.5 writes SINALPHA with the wrong sign on a southern Lambert grid.
+        if stated is not None and np.abs(np.sin(stated) + np.sin(angle)).mean() >= 0.1 * np.abs(np.sin(stated)).mean():
+            angle = stated
+        return np.asarray(angle[np.ix_(self.rows, self.columns)].ravel())
+
     def is_regridded(self, placed: Placed) -> bool:
         """Tell whether a variable comes from another grid."""
         return placed.placement is not self._own
@@ -83,18 +97,19 @@ class Domain:
             "Give the wrfinput or geo_em file of the same domain with --surface."
         )
 
-    def _areas(self, catalog: Catalog) -> np.ndarray | None:
+    def _stored(self, quantity: str) -> np.ndarray | None:
+        """Return a property of the whole grid, if a file on that grid holds it."""
+        for variable in (*self._catalog.in_inputs(quantity), *self._catalog.in_surfaces(quantity)):
+            if not variable.problem and variable.grid.matches(self._whole):
+                return variable.read(0, *(slice(0, length) for length in self._whole.shape))
+        return None
+
+    def _areas(self) -> np.ndarray | None:
         """Return the areas on the whole grid, where even a one-cell box has neighbours to go by."""
 
-        def stored(quantity: str) -> np.ndarray | None:
-            for variable in (*catalog.in_inputs(quantity), *catalog.in_surfaces(quantity)):
-                if not variable.problem and variable.grid.matches(self._whole):
-                    return variable.read(0, *(slice(0, length) for length in self._whole.shape))
-            return None
-
-        if (area := stored("cell_area")) is not None and not np.isnan(area).any():
+        if (area := self._stored("cell_area")) is not None and not np.isnan(area).any():
             return area.astype(float)
-        along_x, along_y = stored("map_factor_x"), stored("map_factor_y")
+        along_x, along_y = self._stored("map_factor_x"), self._stored("map_factor_y")
         factors = None if along_x is None or along_y is None else along_x.astype(float) * along_y
         area = cell_areas(self._whole, factors)
         if area is not None and not np.isfinite(area).all():

@@ -138,6 +138,7 @@ _DESCRIBED = [
     _codes("high_vegetation_type", names=("tvh", "type_of_high_vegetation"), ecmwf_ids=((30, "1"),)),
     _codes("ecmwf_soil", names=("slt",), ecmwf_ids=((43, "1"),)),
     _codes("wrf_soil", names=("isltyp", "soil_texture"), wrf=(("ISLTYP", "1"), ("SCT_DOM", "1"))),
+    _codes("region"),
     _codes("fao_soil"),
     _codes("fao_soil_unit"),
     *(_codes(f"{table}_land_use") for table in ("usgs", "modis", "other")),
@@ -155,6 +156,8 @@ _DESCRIBED = [
     ),
     Quantity("map_factor_x", "1", 0, 1e9, Pace.STATIC, wrf=(("MAPFAC_MX", "1"),)),
     Quantity("map_factor_y", "1", 0, 1e9, Pace.STATIC, wrf=(("MAPFAC_MY", "1"),)),
+    Quantity("grid_cosine", "1", -1, 1, Pace.STATIC, slack=0.001, wrf=(("COSALPHA", "1"),)),
+    Quantity("grid_sine", "1", -1, 1, Pace.STATIC, slack=0.001, wrf=(("SINALPHA", "1"),)),
     Quantity("cell_area", "m2", 0, 6e14, Pace.STATIC, names=("areacella",), standard_names=("cell_area",)),
 ]  # fmt: skip
 

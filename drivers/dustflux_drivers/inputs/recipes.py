@@ -8,7 +8,6 @@ import numpy as np
 
 from dustflux import LandUse, covers
 from dustflux.class_tables import FAO_GROUP_OF_UNIT, CodeTable
-from dustflux.fields import FIELDS
 from dustflux.soil_texture import PROPERTY_TABLES, usda_texture
 
 LAND_USE_TABLES = ("usgs_land_use", "modis_land_use", "other_land_use")
@@ -18,6 +17,8 @@ _ECMWF_VEGETATION = (
     "high_vegetation_cover",
     "high_vegetation_type",
 )
+
+_LAND_SHARES = {"farmland_fraction": (LandUse.FARMLAND,), "grassland_fraction": (LandUse.GRASSLAND, LandUse.WOODLAND)}
 
 # What to suggest for a field that no file holds.
 STAND_INS = {
@@ -42,8 +43,7 @@ class Recipe:
 
 def recipes_for(field: str, tables: Mapping[str, CodeTable]) -> list[Recipe]:
     """Return the ways to make a field, the most direct first."""
-    direct = [Recipe(field, (field,))] if field in FIELDS else []
-    return direct + [recipe for recipe in _derived(tables) if recipe.field == field]
+    return [Recipe(field, (field,)), *(recipe for recipe in _derived(tables) if recipe.field == field)]
 
 
 def _derived(tables: Mapping[str, CodeTable]) -> list[Recipe]:
@@ -75,6 +75,20 @@ def _derived(tables: Mapping[str, CodeTable]) -> list[Recipe]:
             "USDA texture, table wrf_soil",
         ),
         *(by_table("land_use", name) for name in LAND_USE_TABLES),
+        *(
+            Recipe(field, (f"{name}_shares",), partial(_share_of_categories, tables[name], uses), f"table {name}")
+            for field, uses in _LAND_SHARES.items()
+            for name in LAND_USE_TABLES
+        ),
+        *(
+            Recipe(
+                field,
+                _ECMWF_VEGETATION,
+                partial(_share_of_covers, tables["ecmwf_vegetation"], uses),
+                "table ecmwf_vegetation",
+            )
+            for field, uses in _LAND_SHARES.items()
+        ),
         Recipe("land_use", _ECMWF_VEGETATION, partial(_main_use, tables["ecmwf_vegetation"]), "the largest cover"),
         *(
             Recipe(field, (source,), table, "typical of the soil type")
@@ -96,6 +110,24 @@ def _then(first: Callable[..., np.ndarray], second: Callable[..., np.ndarray], *
 def _speed(eastward: np.ndarray, northward: np.ndarray) -> np.ndarray:
     eastward, northward = eastward.astype(np.float32, copy=False), northward.astype(np.float32, copy=False)
     return np.sqrt(eastward * eastward + northward * northward)
+
+
+def _share_of_categories(table: CodeTable, uses: tuple[LandUse, ...], shares: np.ndarray) -> np.ndarray:
+    present = (shares > 0).any(axis=1)
+    chosen = np.isin(table(np.where(present, np.arange(len(shares)) + 1.0, np.nan)), uses)
+    return np.minimum(shares[chosen].sum(axis=0), 1) + 0 * shares[0]
+
+
+def _share_of_covers(
+    table: CodeTable,
+    uses: tuple[LandUse, ...],
+    low_cover: np.ndarray,
+    low_type: np.ndarray,
+    high_cover: np.ndarray,
+    high_type: np.ndarray,
+) -> np.ndarray:
+    share = low_cover * np.isin(table(low_type), uses) + high_cover * np.isin(table(high_type), uses)
+    return np.minimum(share, 1) + 0 * (low_type + high_type)
 
 
 def _main_use(

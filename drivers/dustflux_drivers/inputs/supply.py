@@ -51,7 +51,7 @@ class Supplier:
 
     def __init__(self, catalog: Catalog, settings: Settings, *, monthly_means: bool = False) -> None:
         self.catalog = catalog
-        self.constants = {name: _constant(name, value) for name, value in settings.set.items()}
+        self.constants = {name: constant_value(name, value) for name, value in settings.set.items()}
         self._tables = class_tables(settings.tables)
         self._monthly_means = monthly_means
 
@@ -83,8 +83,11 @@ class Supplier:
 
     def meet(self, needs: Iterable[Need], purpose: str) -> dict[Need, Supply]:
         """Return a supply for each need that has one, or raise one error that names all that is lacking."""
-        supplies, complaints, lacking = {}, [], []
+        supplies: dict[Need, Supply] = {}
+        complaints, lacking = [], []
         for need in dict.fromkeys(needs):
+            if any(supply.field == need.unless for supply in supplies.values()):
+                continue
             try:
                 if supply := self.find(need):
                     supplies[need] = supply
@@ -100,7 +103,8 @@ class Supplier:
 
     def absence(self, need: Need) -> str:
         """Say what was looked for in vain, and how to supply it."""
-        field = FIELDS[need.any_of[0]]
+        wanted = need.shown or need.any_of[0]
+        about = f", {FIELDS[wanted].about}" if wanted in FIELDS else ""
         in_wrf = self.catalog.inputs[0].kind.startswith("WRF")
         ways = []
         for recipe in (recipe for name in need.any_of for recipe in recipes_for(name, self._tables)):
@@ -110,11 +114,10 @@ class Supplier:
                 ways += [" + ".join(names)] if "RAINC" in names else names
             else:
                 ways.append(" + ".join(quantity.looked_for(in_wrf=in_wrf)[0] for quantity in quantities))
-        add = "Add the file that holds it" if QUANTITIES[field.name].pace is Pace.FAST else "Give a map with --surface"
-        stand_in = STAND_INS.get(field.name, f"give a value with --set {field.name}=...")
-        return (
-            f"no {field.name}, {field.about} (looked for {', '.join(dict.fromkeys(ways))}).\n    {add}, or {stand_in}."
-        )
+        add = "Add the file that holds it" if QUANTITIES[wanted].pace is Pace.FAST else "Give a map with --surface"
+        stand_in = STAND_INS.get(wanted, f"give a value with --set {wanted}=..." if wanted in FIELDS else "")
+        remedy = f"{add}, or {stand_in}" if stand_in else add
+        return f"no {wanted}{about} (looked for {', '.join(dict.fromkeys(ways))}).\n    {remedy}."
 
     def _ingredients(self, recipe: Recipe) -> tuple[Ingredient, ...]:
         ingredients = []
@@ -152,7 +155,8 @@ def monthly_one(variables: list[Variable]) -> Variable | None:
     return variables[0] if on_first_days else None
 
 
-def _constant(name: str, value: Any) -> float:
+def constant_value(name: str, value: Any) -> float:
+    """Return the checked value of a field that is given by --set."""
     if name not in FIELDS:
         raise unknown("field for --set:", name, FIELDS)
     if isinstance(value, bool | Mapping) or np.ndim(value):

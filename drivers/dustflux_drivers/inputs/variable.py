@@ -1,6 +1,7 @@
 """One quantity in one file, whatever the format."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -45,6 +46,7 @@ class Variable:
     grid_relative: bool = False  # wind components follow the grid's axes
     precision: float = 0.0  # the packing step, in the file's units
     stored_together: int = 1  # records that are decoded at once
+    class_names: tuple[tuple[int, str], ...] = ()  # from CF flags
     remark: str = ""  # an assumption to report if it is used
     problem: str = ""  # why it cannot be used; an error only if it is needed
 
@@ -165,3 +167,4 @@ class Contents:
     variables: list[Variable]
     grid: Grid | None = None  # also of a file that holds only coordinates
     maps: list[str] = field(default_factory=list)  # the names of all its maps, of use or not
+    path: Path | None = None

@@ -1,5 +1,6 @@
 """WRF's files: wrfout, wrfinput and geo_em, whole or cut down."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -150,7 +151,7 @@ class WrfFile:
             return None if None in times else np.array(times, np.int64)
         units, values = str(store.info(name).attrs.get("units", "")), read_whole(store, name).ravel()
         try:
-            if " since " not in units:
+            if not re.search(r" since \d", units):
                 units = f"minutes since {store.attrs['SIMULATION_START_DATE']}"
             return timeaxis.decode(values, units.replace("_", " "), self._calendar)
         except (KeyError, ValueError):

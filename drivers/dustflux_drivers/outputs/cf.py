@@ -11,6 +11,7 @@ import numpy as np
 
 from dustflux import LimitingFactor, __version__
 from dustflux.schemes import scheme_named
+from dustflux.sizes import SizeBins
 from dustflux_drivers import timeaxis
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.inputs.catalog import OWN_OUTPUT_MARK
@@ -28,6 +29,11 @@ _ATTRIBUTES: dict[str, dict[str, Any]] = {
         "standard_name": "tendency_of_atmosphere_mass_content_of_dust_dry_aerosol_particles_due_to_emission",
         "long_name": "dust emission flux",
         "units": FLUX_UNITS,
+    },
+    "dust_emission_by_size": {
+        "long_name": "dust emission flux in each size bin",
+        "units": FLUX_UNITS,
+        "coordinates": "bin_lower_diameter bin_upper_diameter latitude longitude",
     },
     "friction_velocity": {"long_name": "friction velocity used by the scheme", "units": "m s-1"},
     "threshold_friction_velocity": {"long_name": "threshold friction velocity", "units": "m s-1"},
@@ -55,14 +61,11 @@ class Result:
     def attributes(self) -> dict[str, Any]:
         """Return the global attributes that record the run."""
         settings, summary, catalog = self.settings, self.summary, self.plan.catalog
-        recorded = {
-            name: value for name, value in vars(settings).items() if name not in ("inputs", "output", "overwrite")
-        }
+        recorded = {name: value for name, value in vars(settings).items() if name not in ("output", "overwrite")}
         recorded["param"] = scheme_named(settings.scheme).parameter_class.from_mapping(settings.param).as_dict()
-        recorded["surface"] = [contents.file for contents in catalog.surfaces]
+        for name, files in (("inputs", catalog.inputs), ("surface", catalog.surfaces)):
+            recorded[name] = list(dict.fromkeys(str(contents.path) for contents in files if contents.path))
         return {
-            OWN_OUTPUT_MARK: __version__,
-            "dustflux_output_version": np.int32(OUTPUT_VERSION),
             "dustflux_scheme": settings.scheme,
             "dustflux_inputs": "\n".join(contents.file for contents in catalog.inputs),
             "dustflux_settings": json.dumps(recorded, default=str),
@@ -79,25 +82,28 @@ def write(path: Path, result: Result, spool: Spool) -> None:
     with netCDF4.Dataset(path, "w") as dataset:
         start_file(dataset, grid, f"Wind-blown dust emission, {result.settings.scheme}", result.attributes())
         _write_time(dataset, periods)
+        if bins := result.settings.size_bins():
+            _write_bins(dataset, bins)
         for name in dict.fromkeys(plane.name for plane in next(iter(spool))):
-            is_flag = name == "limiting_factor"
+            is_flag, is_binned = name == "limiting_factor", name == "dust_emission_by_size"
             variable = dataset.createVariable(
                 name,
                 np.int8 if is_flag else np.float32,
-                ("time", "y", "x"),
+                ("bin",) * is_binned + ("time", "y", "x"),
                 compression="zlib",
                 complevel=COMPRESSION_LEVEL,
                 shuffle=False,
-                chunksizes=(1, *grid.shape),
+                chunksizes=(1,) * is_binned + (1, *grid.shape),
                 fill_value=False if is_flag else np.float32(np.nan),
             )
-            variable.setncatts(_ATTRIBUTES[name] | ON_GRID)
+            variable.setncatts(ON_GRID | _ATTRIBUTES[name])
             variable.cell_methods = "time: mean" if periods.are_means else "time: point"
     with h5py.File(path, "r+") as file:
         arrays = {name: file[name].id for name in file}
         for record, planes in enumerate(spool):
             for plane in planes:
-                arrays[plane.name].write_direct_chunk((record, 0, 0), plane.data)
+                array = arrays[plane.name]
+                array.write_direct_chunk((plane.layer, record, 0, 0)[-array.rank :], plane.data)
 
 
 ON_GRID = {"coordinates": "latitude longitude", "cell_measures": "area: cell_area"}
@@ -107,6 +113,7 @@ def start_file(dataset: Any, grid: Grid, title: str, attributes: dict[str, Any])
     """Write the global attributes, the dimensions y and x, the coordinates and the cell areas."""
     source = f"dustflux {__version__}"
     dataset.setncatts({"Conventions": "CF-1.8", "title": title, "source": source, "history": f"Written by {source}"})
+    dataset.setncatts({OWN_OUTPUT_MARK: __version__, "dustflux_output_version": np.int32(OUTPUT_VERSION)})
     dataset.setncatts(attributes | {f"wrf_{key}": value for key, value in grid.wrf.items()})
     dataset.createDimension("y", grid.shape[0])
     dataset.createDimension("x", grid.shape[1])
@@ -126,6 +133,25 @@ def start_file(dataset: Any, grid: Grid, title: str, attributes: dict[str, Any])
         }
     )
     area[:] = grid.area
+
+
+def add_map(
+    dataset: Any, name: str, values: np.ndarray, attributes: dict[str, Any], dims: tuple[str, ...] = ()
+) -> None:
+    """Add a compressed field on the grid, with any further dimensions in front."""
+    is_flag = values.dtype.kind == "i"
+    dtype, fill = (np.int8, np.int8(-1)) if is_flag else (np.float32, np.float32(np.nan))
+    variable = dataset.createVariable(name, dtype, (*dims, "y", "x"), compression="zlib", complevel=1, fill_value=fill)
+    variable.setncatts(ON_GRID | attributes)
+    variable[:] = values.reshape(variable.shape)
+
+
+def _write_bins(dataset: Any, bins: SizeBins) -> None:
+    dataset.createDimension("bin", len(bins))
+    for end, diameters in (("lower", bins.lower), ("upper", bins.upper)):
+        variable = dataset.createVariable(f"bin_{end}_diameter", np.float64, ("bin",))
+        variable.setncatts({"long_name": f"{end} particle diameter of the size bin", "units": "um"})
+        variable[:] = diameters
 
 
 def _write_time(dataset: Any, periods: Periods) -> None:

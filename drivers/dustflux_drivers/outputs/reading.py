@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dustflux import InputError
+from dustflux.sizes import SizeBins
 from dustflux_drivers import timeaxis
 from dustflux_drivers.grids.grid import Grid, check_size
 from dustflux_drivers.inputs.stores import open_netcdf
@@ -53,12 +54,17 @@ class RunOutput(GriddedFile):
         self.bounds = timeaxis.decode(bounds, dataset["time"].units, dataset["time"].calendar)
         self.calendar = timeaxis.calendar_name(dataset["time"].calendar, self.bounds)
         self.times, self.durations = self.bounds[:, 0], np.ptp(self.bounds, axis=1)
+        self.bins = None
+        if "dust_emission_by_size" in dataset.variables:
+            self.bins = SizeBins(*(tuple(self.read(f"bin_{end}_diameter").tolist()) for end in ("lower", "upper")))
         self.are_means = "mean" in getattr(dataset["dust_emission"], "cell_methods", "")
 
     def masses(self, name: str = "dust_emission") -> Iterator[np.ndarray]:
         """Yield each record's mass in kg m-2."""
         for record, seconds in enumerate(self.durations):
-            yield np.multiply(self.read(name, record), float(seconds), dtype=np.float64)
+            yield np.multiply(
+                self.read(name, (..., record, slice(None), slice(None))), float(seconds), dtype=np.float64
+            )
 
     def mass_per_area(self) -> np.ndarray:
         """Return the mass of the whole run in kg m-2; NaN for a cell that never had valid input."""

@@ -42,6 +42,7 @@ class TileRun:
         self.model = EmissionModel(
             Surface(shape=(size,), **share.surface),
             settings.scheme,
+            bins=settings.size_bins(),
             diagnostics=settings.diagnostics or ["limiting_factor"],
             **settings.param,
         )
@@ -61,6 +62,8 @@ class TileRun:
             self.tally.peak = max(self.tally.peak, (float(flux[cell]), -step, -(self._tile.start + cell)))
 
         record = {"dust_emission": flux}
+        if self.model.bins:
+            record["dust_emission_by_size"] = self.model.by_size(flux)
         if self._periods.are_means:
             return self._add_to_mean(record, step, duration)
         if self._settings.diagnostics:

@@ -1,0 +1,1 @@
+"""The Tianjin model for planners: station records, districts and receptors."""

@@ -1,0 +1,129 @@
+"""The rows of a CSV or Excel file, as text."""
+
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dustflux import InputError
+from dustflux_drivers.extras import require
+from dustflux_drivers.text import decode_text, read_bytes
+
+MAX_TABLE_BYTES = 256 * 2**20
+MAX_COLUMNS = 1000
+MAX_ROWS = 5_000_000
+
+_DELIMITERS = (",", ";", "\t", "|", " ")
+_SAMPLE_LINES = 200
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows with their line numbers; empty rows are left out."""
+
+    name: str
+    rows: list[tuple[int, list[str]]]
+    delimiter: str = ""  # empty for Excel
+
+
+def read_sheets(path: Path, encoding: str | None) -> list[Sheet]:
+    """Return a workbook's sheets, or a text file as one sheet. The content tells which it is."""
+    data = read_bytes(path, MAX_TABLE_BYTES)
+    if data.startswith((b"CDF", b"\x89HDF", b"GRIB")):
+        raise InputError(f"{path} is a gridded file, not a table.")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return list(_xlsx(data, path) if data.startswith(b"PK") else _xls(data, path))
+        except InputError:
+            raise
+        except Exception as error:  # the Excel libraries raise many kinds
+            raise InputError(f"{path} is not an Excel workbook that can be read ({error}).") from None
+    try:
+        text = decode_text(data, str(path), encoding)
+    except InputError as error:
+        raise InputError(f"{error} Or name its encoding, as in --encoding cp1252.") from None
+    return [_text_sheet(text.rstrip("\x1a"), path)]
+
+
+def _kept(rows: Iterable[tuple[int, list[str]]], path: Path) -> list[tuple[int, list[str]]]:
+    kept = []
+    for line, cells in rows:
+        cells = [cell.strip().strip("\u200b\ufeff") for cell in cells]
+        if any(cells[MAX_COLUMNS:]) or line > MAX_ROWS:
+            raise InputError(f"{path} is past the limits of {MAX_COLUMNS:,} columns and {MAX_ROWS:,} rows.")
+        if any(cells):
+            kept.append((line, cells[:MAX_COLUMNS]))
+    return kept
+
+
+def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
+    return ((reader.line_num, cells) for cells in reader)
+
+
+def _text_sheet(text: str, path: Path) -> Sheet:
+    try:
+        if declared := re.match(r'"?sep=(.)"?.*', text):  # Excel's own hint
+            delimiter, text = declared[1], text[declared.end() :]
+        else:
+            delimiter = _delimiter("\n".join(text[:200_000].split("\n")[:_SAMPLE_LINES]))
+        rows = _kept(_split(text, delimiter), path)
+    except csv.Error as error:
+        raise InputError(f"{path} is not valid CSV ({error}). Is a quotation mark left open?") from None
+    for line, cells in rows:
+        if any(cell.count("\n") and cell.count(delimiter) > 2 * cell.count("\n") for cell in cells):
+            raise InputError(f"{path}: a quotation mark before line {line} is left open, and swallows whole rows.")
+    return Sheet("", rows, delimiter)
+
+
+def _delimiter(sample: str) -> str:
+    """Return the delimiter that splits the most lines alike. Decimal commas split no header, so they lose."""
+
+    def score(delimiter: str) -> tuple[float, bool]:
+        widths = [len(cells) for _, cells in _split(sample, delimiter) if len(cells) > 1]
+        alike = max(map(widths.count, set(widths)), default=0)
+        return (alike if delimiter != " " else min(alike, 0.5)), delimiter != ","
+
+    return max(_DELIMITERS, key=score)
+
+
+def _as_text(value: Any, is_percent: bool = False) -> str:
+    if isinstance(value, datetime.datetime):
+        return (value + datetime.timedelta(microseconds=500_000)).isoformat(" ", "seconds")
+    if isinstance(value, datetime.timedelta):
+        return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    if isinstance(value, float | int) and not isinstance(value, bool):
+        return f"{100 * value:.12g}%" if is_percent else f"{value:.15g}"
+    return "" if value is None else str(value)
+
+
+def _xlsx(data: bytes, path: Path) -> Iterator[Sheet]:
+    openpyxl = require("openpyxl", "excel", f"Reading {path}")
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > 4 * MAX_TABLE_BYTES:
+            raise InputError(f"{path} unpacks to more than the limit of 1 GiB. Save it as CSV.")
+    for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
+        sheet.reset_dimensions()  # some programs state them wrongly
+        rows = ([_as_text(cell.value, "%" in (cell.number_format or "")) for cell in row] for row in sheet.iter_rows())
+        yield Sheet(sheet.title, _kept(enumerate(rows, 1), path))
+
+
+def _xls(data: bytes, path: Path) -> Iterator[Sheet]:
+    xlrd = require("xlrd", "excel", f"Reading {path}")
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
+
+    def text(cell: Any) -> str:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return _as_text(datetime.timedelta(days=cell.value) if cell.value <= 1 else moment)
+        return "#N/A" if cell.ctype == xlrd.XL_CELL_ERROR else _as_text(cell.value)
+
+    for sheet in book.sheets():
+        yield Sheet(sheet.name, _kept(enumerate(([text(cell) for cell in row] for row in sheet.get_rows()), 1), path))

@@ -1,0 +1,333 @@
+"""A table with its columns found by role, and its cells read as numbers."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from dustflux.errors import InputError, unknown
+from dustflux_drivers.tables.columns import UNITS, Role, key, unit_ending
+from dustflux_drivers.tables.rows import Sheet, read_sheets
+
+MISSING_WORDS = frozenset(
+    ("", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "nil",
+     "missing", "m", "-", "--", "---", "—", "/", "?", "缺测", "缺")
+)  # fmt: skip
+
+_HEADER_SEARCH = 50  # rows
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal, or a thousand
+_DECIMAL = {mark: re.compile(rf"[+-]?[\d{other} ']*[{mark}]\d+(e[+-]?\d+)?%?") for mark, other in (".,", ",.")}
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} ']\d{{3}})+([{mark}]\d*)?") for mark, other in (".,", ",.")
+}
+_FOOTER_WORDS = ("total", "totals", "sum", "mean", "average", "合计", "总计", "平均")
+_KNOWN_UNITS = {unit for units in UNITS.values() for unit in units}
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """What a user may have to say about a table."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)  # role: heading, or "none"
+    units: Mapping[str, str] = field(default_factory=dict)  # role: unit
+    encoding: str | None = None
+    decimal: str | None = None
+    dates: str | None = None  # dmy, mdy or ymd
+    sheet: str | None = None
+
+    def check_roles(self, roles: Mapping[str, Role]) -> None:
+        """Refuse a column or unit for a role that the command does not have."""
+        for name in (*self.columns, *self.units):
+            if name not in roles:
+                raise unknown("column role", name, roles)
+
+    def for_side_table(self) -> "TableOptions":
+        """Return the options that also hold for a command's other tables."""
+        return TableOptions(decimal=self.decimal, dates=self.dates, encoding=self.encoding)
+
+
+def plain(cell: str) -> str:
+    """Return a cell without the marks that keep it text in a spreadsheet, in ordinary characters."""
+    text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").strip()
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
+
+
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell says that there is no value."""
+    return plain(cell).lower().strip("*") in MISSING_WORDS
+
+
+class Table:
+    """The rows below a header. Title lines above it, repeated headers and closing remarks are set aside."""
+
+    def __init__(
+        self,
+        origin: str,
+        headings: list[str],
+        rows: list[tuple[int, list[str]]],
+        roles: Mapping[str, Role],
+        options: TableOptions,
+        *,
+        delimiter: str = "",
+        row_word: str = "line",
+    ) -> None:
+        self.origin, self.headings, self.options = origin, headings, options
+        self._roles, self._delimiter, self._row_word = roles, delimiter, row_word
+        self.notes: list[str] = []
+        self.lines, self.rows = [line for line, _ in rows], [cells for _, cells in rows]
+        self._matches = _match(headings, roles, options)
+
+    @classmethod
+    def read(cls, path: Path, roles: Mapping[str, Role], options: TableOptions) -> "Table":
+        """Read the sheet and find the header that name the most roles."""
+        sheets = [sheet for sheet in read_sheets(path, options.encoding) if sheet.rows]
+        if options.sheet and sheets and sheets[0].name:
+            if options.sheet not in (names := [sheet.name for sheet in sheets]):
+                raise unknown(f"sheet of {path}:", options.sheet, names)
+            sheets = [sheets[names.index(options.sheet)]]
+        if not sheets:
+            raise InputError(f"{path} is empty.")
+        headers = [_best_header(sheet, roles, options) for sheet in sheets]
+        best = [index for index, header in enumerate(headers) if header[0] == max(headers)[0]]
+        if len(best) > 1:
+            raise InputError(
+                f"{path} has several such tables. Choose with --sheet: {', '.join(sheets[n].name for n in best)}."
+            )
+        sheet, position = sheets[best[0]], headers[best[0]][1]
+        origin = f"{path}, sheet {sheet.name}" if len(sheets) > 1 else str(path)
+        headings, rows, notes = _body(sheet, position, origin)
+        table = cls(
+            origin, headings, rows, roles, options, delimiter=sheet.delimiter, row_word="row" if sheet.name else "line"
+        )
+        table.notes += notes
+        for name, heading in options.columns.items():
+            if name in roles and heading.lower() != "none" and name not in table:
+                raise unknown(f"column of {origin}:", heading, headings)
+        return table
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, role: str) -> bool:
+        return role in self._matches
+
+    def index(self, role: str) -> int:
+        """Return the position of a role's column, which must exist and be the only one."""
+        if role not in self._matches:
+            raise InputError(
+                f"{self.origin} has no {role} column; its header has: {', '.join(self.headings)[:400]}.\n"
+                f"Call the column {role}, or name it with --column {role}=HEADING."
+            )
+        (index, _), *rivals = self._matches[role]
+        for rival, _ in rivals:
+            if self.cells(rival) != self.cells(index):
+                raise InputError(
+                    f"{self.origin}: both {self.headings[index]!r} and {self.headings[rival]!r} could be {role}. "
+                    f"Choose with --column {role}=HEADING, or rename one."
+                )
+        return index
+
+    def heading(self, role: str) -> str:
+        """Return the heading of a role's column."""
+        return self.headings[self.index(role)]
+
+    def unused(self) -> list[int]:
+        """Return the positions of the columns that have no role."""
+        taken = {index for matches in self._matches.values() for index, _ in matches}
+        return [index for index in range(len(self.headings)) if index not in taken]
+
+    def cells(self, column: str | int) -> list[str]:
+        """Return the text of a column, given by role or position."""
+        index = self.index(column) if isinstance(column, str) else column
+        return [row[index] for row in self.rows]
+
+    def names(self, role: str) -> list[str]:
+        """Return a column of names, none of which may be empty. Spellings that differ in case or a final stop are one."""
+        spellings: dict[str, str] = {}
+        names = [
+            spellings.setdefault(name.casefold().rstrip(".,;"), name)
+            for name in (" ".join(plain(cell).split()) for cell in self.cells(role))
+        ]
+        self.require(role, np.array([bool(name) for name in names]), "is empty")
+        return names
+
+    def where(self, row: int) -> str:
+        """Name a row for a message."""
+        return f"{self.origin}, {self._row_word} {self.lines[row]}"
+
+    def require(self, column: str | int, good: np.ndarray, complaint: str) -> None:
+        """Refuse the table at its first row that is not good."""
+        if not good.all():
+            index, row = self.index(column) if isinstance(column, str) else column, int(np.argmin(good))
+            cell = f" {self.rows[row][index][:60]!r}" if self.rows[row][index] else ""
+            raise InputError(f"{self.where(row)}: {self.headings[index]}{cell} {complaint}.")
+
+    def stated_unit(self, role: str) -> str:
+        """Return the unit from the flags or else the heading; empty if neither states one."""
+        self.index(role)
+        return key(self.options.units.get(role, "")) or self._matches[role][0][1]
+
+    def scale(self, role: str) -> float:
+        """Return the size of a column's unit; without one it is the first of its kind."""
+        units, unit = UNITS[self._roles[role].kind], self.stated_unit(role)
+        if unit and unit not in units:
+            usual = ", ".join({size: name for name, size in reversed(units.items())}.values())
+            raise InputError(
+                f"{self.origin}: {self.heading(role)} has the unknown unit {unit!r}. Say --unit {role}=UNIT ({usual})."
+            )
+        return units.get(unit, 1.0)
+
+    def numbers(
+        self,
+        column: str | int,
+        words: Mapping[str, float] | None = None,
+        expected: str = "a number",
+    ) -> np.ndarray:
+        """Return a column's numbers as written, NaN where missing. `words` are other texts that it may hold."""
+        cells = self.cells(column)
+        parsed = {cell: self._number(cell, words or {}) for cell in set(cells)}
+        for problem in dict.fromkeys(value for value in map(parsed.get, cells) if isinstance(value, str)):
+            self.require(column, np.array([parsed[cell] != problem for cell in cells]), problem.format(expected))
+        return np.array([parsed[cell] for cell in cells], float)
+
+    def amounts(self, role: str, low: float, high: float, *, missing: bool = False) -> np.ndarray:
+        """Return a column in the first unit of its kind, and within a range."""
+        values = self.numbers(role) * (self.scale(role) if self._roles[role].kind else 1.0)
+        self.require(role, ~np.isnan(values) | missing, "has no value")
+        self.require(role, ~(values < low), "is negative" if low == 0 else f"is below {low:g}")
+        self.require(role, ~(values > high), f"is above {high:g}")
+        return values
+
+    def shares(self, *roles: str, missing: bool = False) -> np.ndarray:
+        """Return columns as fractions, a column each. They are percentages if they say so, or if most exceed 1."""
+        columns = []
+        mostly_large = np.mean(np.nan_to_num([self._bare_share(role) for role in roles]).sum(axis=0) > 1.5) > 0.5
+        for role in roles:
+            signed = np.array([plain(cell).endswith("%") for cell in self.cells(role)])
+            unit = self.scale(role) if self.stated_unit(role) else 0.01 if mostly_large else 1.0
+            values = self._bare_share(role) * np.where(signed, 0.01, unit)
+            if unit == 0.01 and not self.stated_unit(role) and not signed.all():
+                self.notes.append(f"{self.heading(role)} in {self.origin} is read as percent")
+            self.require(role, ~np.isnan(values) | missing, "has no value")
+            self.require(role, ~((values < 0) | (values > 1)), "is not a share between 0 and 1 (or 100%)")
+            columns.append(values)
+        return np.column_stack(columns)
+
+    def _bare_share(self, role: str) -> np.ndarray:
+        signed = {
+            plain(cell).lower(): self._number(plain(cell)[:-1], {})
+            for cell in self.cells(role)
+            if plain(cell).endswith("%")
+        }
+        return self.numbers(role, {text: value for text, value in signed.items() if isinstance(value, float)})
+
+    def _number(self, cell: str, words: Mapping[str, float]) -> float | str:
+        """Return a cell's value, or what is wrong with it."""
+        text = plain(cell).lower()
+        if text in words:
+            return words[text]
+        if is_missing(text):
+            return np.nan
+        mark = self._decimal_mark
+        if _EITHER_WAY.fullmatch(text):
+            if mark is None and ("," in text or self._delimiter == ";"):
+                return "could be a decimal or a thousand; say which mark is the decimal one, with --decimal"
+        elif _DECIMAL[","].fullmatch(text) and not _GROUPED["."].fullmatch(text):
+            mark = ","
+        elif _DECIMAL["."].fullmatch(text) and not _GROUPED[","].fullmatch(text):
+            mark = "."
+        mark = mark or "."
+        if _GROUPED[mark].fullmatch(text):
+            text = re.sub(rf"[^\d+\-{mark}]", "", text)
+        text = text.replace(mark, ".")
+        return float(text) if _NUMBER.fullmatch(text) and np.isfinite(float(text)) else "is not {}"
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """Return the mark that the table's unambiguous numbers use, if they agree."""
+        if self.options.decimal or not self._delimiter:
+            return self.options.decimal or "."
+        cells = {plain(cell).lower() for row in self.rows[:5000] for cell in row}
+        clear = [cell for cell in cells if not _EITHER_WAY.fullmatch(cell)]
+        marks = [
+            mark
+            for mark, other in (".,", ",.")
+            if any(_DECIMAL[mark].fullmatch(cell) and not _GROUPED[other].fullmatch(cell) for cell in clear)
+        ]
+        return marks[0] if len(marks) == 1 else None
+
+
+def _match(headings: list[str], roles: Mapping[str, Role], options: TableOptions) -> dict[str, list[tuple[int, str]]]:
+    """Return each role's columns with their units. A heading that is the role's own name has no rivals."""
+    matches = {}
+    named = {key(heading) for heading in options.columns.values()}
+    for name, role in roles.items():
+        if name in options.columns:
+            wanted = options.columns[name]
+            indices = [n for n, heading in enumerate(headings) if heading == wanted]
+            indices = indices or [n for n, heading in enumerate(headings) if key(heading) == key(wanted)]
+            found = [(index, unit_ending(headings[index], role.kind)) for index in indices]
+        else:
+            units = [None if key(heading) in named else role.unit_in(heading) for heading in headings]
+            found = [(index, unit) for index, unit in enumerate(units) if unit is not None]
+            found = [match for match in found if key(headings[match[0]]) == key(name)] or found
+        if found:
+            matches[name] = found
+    return matches
+
+
+def _best_header(sheet: Sheet, roles: Mapping[str, Role], options: TableOptions) -> tuple[int, int]:
+    """Return the most roles that one of the first rows names, and the position of that row."""
+    scores = [
+        (len(_match(cells, roles, options)), min(sum(map(bool, cells)), 2), -position)
+        for position, (_, cells) in enumerate(sheet.rows[:_HEADER_SEARCH])
+    ]
+    return max(scores)[0], -max(scores)[2]
+
+
+def _body(sheet: Sheet, position: int, origin: str) -> tuple[list[str], list[tuple[int, list[str]]], list[str]]:
+    header, rows, notes = sheet.rows[position][1], sheet.rows[position + 1 :], []
+    rows = [
+        (line, cells)
+        for line, cells in rows
+        if cells != header and not (cells[0].startswith("#") and not any(cells[2:]))
+    ]
+    rows = [(line, cells) for line, cells in rows if any(cell.strip("-=") for cell in cells)]  # rules, dashes for units
+    width = max(index for index, heading in enumerate(header) if heading) + 1
+    headings = [" ".join(heading.split()) for heading in header[:width]]
+    if (
+        rows
+        and any(key(cell) in _KNOWN_UNITS for cell in rows[0][1])
+        and not any(cell[:1].isdigit() and key(cell) not in _KNOWN_UNITS for cell in rows[0][1])
+    ):
+        units = rows.pop(0)[1] + [""] * width
+        headings = [
+            f"{heading} ({unit.strip('()[]')})" if unit else heading
+            for heading, unit in zip(headings, units, strict=False)
+        ]
+    while rows and _is_remark(rows[-1][1], width):
+        line, cells = rows.pop()
+        notes.append(
+            f"line {line} of {origin} is taken for a closing remark or total: {' '.join(cells).strip()[:50]!r}"
+        )
+    if not rows:
+        raise InputError(f"{origin} has a header but no rows.")
+    ragged = sheet.delimiter and sum(len(cells) < width for _, cells in rows) == 1
+    for line, cells in rows:
+        if any(cells[width:]) or (len(cells) < width and (sheet.delimiter == " " or (ragged and line == rows[-1][0]))):
+            cause = (
+                "Is a decimal comma unquoted, or a heading missing?" if len(cells) > width else "Is the file cut short?"
+            )
+            raise InputError(f"{origin}, line {line} has {len(cells)} cells, but the header has {width}. {cause}")
+    return headings, [(line, (cells + [""] * width)[:width]) for line, cells in rows], notes
+
+
+def _is_remark(cells: list[str], width: int) -> bool:
+    filled = [cell for cell in cells if cell]
+    is_sentence = len(filled) == 1 and not filled[0][0].isdigit() and (" " in filled[0] or ":" in plain(filled[0]))
+    return key(filled[0]) in _FOOTER_WORDS or (width > 1 and is_sentence)

@@ -1,0 +1,151 @@
+"""Times from a table's columns, split or joined."""
+
+import datetime
+import re
+
+import numpy as np
+from dateutil import parser
+
+from dustflux import InputError
+from dustflux_drivers.choices import DATE_ORDERS
+from dustflux_drivers.tables.table import Table, plain
+from dustflux_drivers.timeaxis import DAY, HOUR, MINUTE
+
+_CLOCK = re.compile(
+    r"(?:^|[\sT_,日])\s*(?P<before>上午|下午)?\s*(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?|[时点](?:(?P<fen>\d\d?)分)?)"
+    r"\s*(?P<after>[ap]\.?m\.?)?\s*(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$",
+    re.IGNORECASE,
+)
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[T ]?(\d\d)(\d\d)?(\d\d)?)?")
+_THREE_NUMBERS = re.compile(r"(\d{1,4})([-/.年 ])\s*(\d\d?)[-/.月 ]\s*(\d{1,4})日?(?:[ T](\d\d?))?")
+_SERIAL = re.compile(r"\d{5}([.,]\d+)?")  # Excel's days since 1899-12-30
+_EXCEL_DAYS_TO_1970 = 25569
+_EPOCH = datetime.date(1970, 1, 1)
+
+
+def has_times(table: Table) -> bool:
+    """Tell whether a table has dates."""
+    return "time" in table or "date" in table or all(part in table for part in ("year", "month", "day"))
+
+
+def read_times(table: Table, utc_offset: float | None = None) -> np.ndarray:
+    """Return seconds since 1970 on the clock as written, or, given its offset from UTC, on the local clock."""
+    split = all(part in table for part in ("year", "month", "day"))
+    told = {"time", "date"} & {role for role in table.options.columns if role in table}
+    zones = np.zeros(len(table))
+    if split and not told and ("hour" in table or not ("time" in table or "date" in table)):
+        times, clock = _split_dates(table), "hour"
+    elif split and not told and "date" not in table and _CLOCK.fullmatch(plain(table.cells("time")[0])):
+        times, clock = _split_dates(table), "time"
+    else:
+        dated = "date" if "date" in table and not ("time" in table and _has_date(table.cells("time")[0])) else "time"
+        times, zones = _joined(table, dated)
+        clock = "time" if dated == "date" and "time" in table else "hour"
+        if (times % DAY).any():
+            clock = ""
+    if clock in table:
+        times = times + _clock_column(table, clock)
+    return (times if utc_offset is None else times - zones + round(utc_offset * HOUR)).astype(np.int64)
+
+
+def _has_date(cell: str) -> bool:
+    return len(_CLOCK.sub("", plain(cell))) >= 5
+
+
+def _day(year: int, month: int, day: int) -> int | None:
+    try:
+        year += 0 if year >= 100 else 2000 if year < 69 else 1900
+        return (datetime.date(year, month, day) - _EPOCH).days * DAY if 1800 <= year <= 2300 else None
+    except (ValueError, OverflowError):
+        return None
+
+
+def _whole_numbers(table: Table, role: str) -> np.ndarray:
+    values = table.numbers(role)
+    table.require(role, (values == np.floor(values)) & (np.abs(values) < 1e6), "is not a whole number")
+    return values.astype(np.int64)
+
+
+def _split_dates(table: Table) -> np.ndarray:
+    dates = list(zip(*(_whole_numbers(table, part).tolist() for part in ("year", "month", "day")), strict=True))
+    days = {date: _day(*date) for date in set(dates)}
+    table.require(
+        "day", np.array([days[date] is not None for date in dates]), "does not make a date with its year and month"
+    )
+    return np.array([days[date] for date in dates])
+
+
+def _seconds(clock: re.Match[str]) -> float:
+    hour, minute, second = int(clock["hour"]), int(clock["minute"] or clock["fen"] or 0), int(clock["second"] or 0)
+    if half := clock["before"] or clock["after"]:
+        hour = hour % 12 + 12 * (half[0] in "pP下") if hour <= 12 else 99
+    seconds = hour * HOUR + minute * MINUTE + second
+    return seconds if seconds <= DAY and minute < 60 and second < 61 else np.nan
+
+
+def _zone(clock: re.Match[str]) -> int:
+    digits = re.sub(r"\D", "", clock["zone"] or "").ljust(4, "0")
+    return (-1 if (clock["zone"] or "").startswith("-") else 1) * (int(digits[:2]) * HOUR + int(digits[2:]) * MINUTE)
+
+
+def _clock_column(table: Table, role: str) -> np.ndarray:
+    clocks = {text: clock for text in map(plain, set(table.cells(role))) if (clock := _CLOCK.fullmatch(text))}
+    hours = table.numbers(
+        role, {text.lower(): _seconds(clock) / HOUR for text, clock in clocks.items()}, "a time of day"
+    )
+    if not clocks and np.mean(hours >= 100) > 0.5:  # HHMM
+        hours = np.where(hours % 100 < 60, hours // 100 + hours % 100 / 60, np.nan)
+    elif not clocks and role == "time" and 0 < np.nanmax(hours, initial=0) < 1:  # Excel's fraction of a day
+        hours = np.rint(hours * 24 * 60) / 60
+    table.require(role, (hours >= 0) & (hours <= 24), "is not a time of day")
+    minutes = table.amounts("minute", 0, 59) if "minute" in table and not (hours % 1).any() else 0
+    return np.asarray(np.rint(hours * HOUR + minutes * MINUTE))
+
+
+def _joined(table: Table, role: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times in a column of dates with or without a clock, and their offsets from UTC."""
+    dates, seconds, zones = [], np.zeros(len(table)), np.zeros(len(table))
+    for row, text in enumerate(map(plain, table.cells(role))):
+        if clock := _CLOCK.search(text):
+            text, seconds[row], zones[row] = text[: clock.start()].strip(), _seconds(clock), _zone(clock)
+        dates.append(text)
+    orders = [table.options.dates] if table.options.dates else list(DATE_ORDERS)
+    readings = {order: {text: _date(text, order, told=len(orders) == 1) for text in set(dates)} for order in orders}
+    valid = {order: np.array([days[text] is not None for text in dates]) for order, days in readings.items()}
+    best = max(valid, key=lambda order: valid[order].sum())
+    table.require(role, valid[best] & ~np.isnan(seconds), "is not a date and time that can be read")
+    rivals = [order for order in orders if valid[order].all() and readings[order] != readings[best]]
+    if rivals:
+        row = next(row for row, text in enumerate(dates) if readings[rivals[0]][text] != readings[best][text])
+        choices = " or ".join(f"--dates {order}" for order in (best, *rivals))
+        raise InputError(f"{table.where(row)}: the date {dates[row]!r} can be read in several ways. Say {choices}.")
+    return np.array([readings[best][text] for text in dates]) + seconds, zones
+
+
+def _date(text: str, order: str, *, told: bool) -> int | None:
+    """Return the time of a date without a clock, taking its numbers in this order if they leave it open."""
+    if match := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute, second = (int(part or 0) for part in match.groups())
+    elif match := _THREE_NUMBERS.fullmatch(text):
+        if len(match[1]) == 4:
+            order = "ymd"
+        elif match[2] == "." and len(match[4]) == 4 and not told:
+            order = "dmy"  # nobody writes the month first with dots
+        parts = dict(zip(order, (int(match[1]), int(match[3]), int(match[4])), strict=True))
+        year, month, day, hour, minute, second = parts["y"], parts["m"], parts["d"], int(match[5] or 0), 0, 0
+    elif _SERIAL.fullmatch(text):
+        return round((float(text.replace(",", ".")) - _EXCEL_DAYS_TO_1970) * DAY / MINUTE) * MINUTE
+    else:
+        return _worded_date(text)
+    start = _day(year, month, day)
+    return None if start is None or hour > 24 or minute > 59 else start + hour * HOUR + minute * MINUTE + second
+
+
+def _worded_date(text: str) -> int | None:
+    if not re.search(r"[A-Za-z]{3}", text) or len(text) > 40:
+        return None
+    try:  # two defaults show whether the text gave all three parts
+        first, second = (parser.parse(text, default=datetime.datetime(2000 + n, n, n), dayfirst=True) for n in (1, 3))
+    except (ValueError, OverflowError):
+        return None
+    return _day(first.year, first.month, first.day) if first == second else None
