@@ -1,5 +1,6 @@
 """Synthetic input files in the dialects that users have, and ways to look at what is read from them."""
 
+import json
 from pathlib import Path
 
 import netCDF4
@@ -199,3 +200,13 @@ def mass(name="out.nc", variable="dust_emission"):
         seconds = np.diff(file["time_bounds"][:]).ravel()
         rates = (file[variable][:].astype(float) * file["cell_area"][:]).filled(0).sum(axis=(-2, -1))
         return np.tensordot(seconds, rates, 1)[()]
+
+
+def geojson(name, *features):
+    """Write pairs of a shapely geometry and its properties."""
+    items = [
+        {"type": "Feature", "geometry": shape.__geo_interface__, "properties": properties}
+        for shape, properties in features
+    ]
+    Path(name).write_text(json.dumps({"type": "FeatureCollection", "features": items}))
+    return Path(name)

@@ -46,3 +46,30 @@ def dry_mask(rates_mm_per_hour, hours_per_step=1):
 
 def box_area(south, north, degrees_wide, radius=6371229.0):
     return radius**2 * math.radians(degrees_wide) * (math.sin(math.radians(north)) - math.sin(math.radians(south)))
+
+
+@np.vectorize
+def farmland(wind, hours=1.0, factor=1 / 0.893):
+    """Return t/ha."""
+    return (
+        10 * 0.0018 * 60 * hours * math.exp(-9.208 + 0.018 / 0.55 + 1.955 * math.sqrt(wind * factor))
+        if wind >= 5
+        else 0.0
+    )
+
+
+@np.vectorize
+def grassland(wind, cover_percent=0.0, hours=1.0):
+    """Return t/ha."""
+    if wind < 8:
+        return 0.0
+    return (
+        10
+        * 0.0018
+        * 60
+        * hours
+        * math.exp(2.4869 - 0.0014 * float(cover_percent) ** 2 - 54.9472 / (float(wind) / 0.893))
+    )
+
+
+TONNES_PER_HECTARE_HOUR = 0.1 / 3600  # in kg m-2 s-1
