@@ -50,6 +50,18 @@ class LandUse(NamedClass):
     FOREST = WOODLAND
 
 
+class SourceArea(NamedClass):
+    """The six source areas of Xuan (2005): three types in each of two countries."""
+
+    NONE = 0
+    MONGOLIA_1 = 1
+    MONGOLIA_2 = 2
+    MONGOLIA_3 = 3
+    CHINA_1 = 4
+    CHINA_2 = 5
+    CHINA_3 = 6
+
+
 class LimitingFactor(NamedClass):
     """Why a cell did not emit. Surface and wind are asked first, then the masks."""
 

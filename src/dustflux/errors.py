@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+_MOST_LISTED = 32
+
 
 class InputError(ValueError):
     """A value, setting or file cannot be used. The message names it and the cause."""
@@ -13,4 +15,5 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     choices = list(known)
     close = difflib.get_close_matches(str(name), choices, n=1)
     suggestion = f" Did you mean {close[0]!r}?" if close else ""
-    return InputError(f"Unknown {kind} {name!r}.{suggestion} Choose from: {', '.join(choices)}.")
+    listed = ", ".join(choices[:_MOST_LISTED]) + (", and others" if len(choices) > _MOST_LISTED else "")
+    return InputError(f"Unknown {kind} {name!r}.{suggestion} Choose from: {listed}.")

@@ -1,11 +1,12 @@
 """Every field that a scheme can ask for: its name, unit and possible values."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from dustflux.classes import LandUse, NamedClass, SoilClass
+from dustflux.classes import LandUse, NamedClass, SoilClass, SourceArea
 from dustflux.errors import InputError
 from dustflux_kernels import ranges
 from dustflux_kernels.cells import Range
@@ -93,6 +94,14 @@ WEATHER_FIELDS = _by_name(
     Field("snow_depth", "m", "depth of snow", ranges.SNOW_DEPTH),
     Field("soil_moisture", "m3 m-3", "volumetric water in the topsoil", ranges.FRACTION),
     Field("soil_temperature", "K", "temperature of the topsoil", ranges.TEMPERATURE),
+    Field("air_density", "kg m-3", "density of the air near the ground", ranges.AIR_DENSITY),
+)
+
+# The elements that occur in nature, the eight of Xuan (2005) first.
+SYMBOLS = re.findall(
+    "[A-Z][a-z]?",
+    "FeAlKMgMnNaCaTi HHeLiBeBCNOFNeSiPSClArScVCrCoNiCuZnGaGeAsSeBrKrRbSrYZrNbMoRuRhPdAgCdInSnSbTeIXeCsBa "
+    "LaCePrNdSmEuGdTbDyHoErTmYbLuHfTaWReOsIrPtAuHgTlPbBiPoRnRaThU",
 )
 
 SOIL_SIZE_FIELDS = _by_name(
@@ -114,6 +123,9 @@ SURFACE_FIELDS = _by_name(
     _fraction("clay_fraction", "clay content of the topsoil"),
     _fraction("sand_fraction", "sand content of the topsoil"),
     Field("porosity", "m3 m-3", "porosity of the topsoil", Range(0.0, 0.95)),
+    _classes("source_area", "source area, which sets the topsoil's elements", SourceArea),
+    Field("cell_area", "m2", "area of the cell", Range(0.0, 6e14)),
+    *(_fraction(f"{symbol.lower()}_fraction", f"mass fraction of {symbol} in the topsoil") for symbol in SYMBOLS),
 )
 
 FIELDS = WEATHER_FIELDS | SURFACE_FIELDS

@@ -1,11 +1,13 @@
 """The online model: one call per time step."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from dustflux import elements as chemistry
 from dustflux.errors import InputError, unknown
 from dustflux.fields import SURFACE_FIELDS, WEATHER_FIELDS, Need
 from dustflux.rain_clock import RainClock
@@ -16,6 +18,7 @@ from dustflux.state import STATE_VERSION, ModelState
 from dustflux.surface import Surface
 from dustflux_kernels.cells import Cells
 from dustflux_kernels.outputs import Outputs
+from dustflux_kernels.tally import add_mass
 
 _FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
 
@@ -32,6 +35,9 @@ class EmissionModel:
     bins : str or sequence of float, optional
         The size bins of `by_size`: a name from `dustflux.sizes.LAYOUTS`, or edges in um.
         The default is the scheme's own bins, if it has any.
+    elements : str or sequence of str, optional
+        The chemical symbols of `by_element`; "all" means the eight of Xuan (2005). Their mass fractions come
+        from the surface: a field such as `ca_fraction`, or else `source_area`.
     diagnostics : bool or collection of str
         Which of the scheme's diagnostics to keep in `diagnostics` at each step; True for all.
     **parameters
@@ -51,6 +57,7 @@ class EmissionModel:
         scheme: str = DEFAULT_SCHEME,
         *,
         bins: str | Sequence[float] | SizeBins | None = None,
+        elements: str | Sequence[str] = (),
         diagnostics: bool | Collection[str] = False,
         **parameters: Any,
     ) -> None:
@@ -62,6 +69,10 @@ class EmissionModel:
         self.parameters = scheme_class.parameter_class.from_mapping(parameters)
         _require(scheme_class.surface_needs(self.parameters), surface.fields, f"The surface for {scheme}")
         self.weather_needs = scheme_class.weather_needs(self.parameters, surface)
+        self.elements = chemistry.symbols(elements)
+        _require(chemistry.needs(self.elements), surface.fields, "For its elements, the surface")
+        self._composition = chemistry.mass_fractions(surface, self.elements).astype(np.float32)
+        self._mass = np.zeros(surface.size) if "cell_area" in surface else None
         self._scheme = scheme_class(surface, self.parameters)
         self._clock = RainClock(surface.size, getattr(self.parameters, "drying_time", 1.0))
         self._accepted_names: tuple[str, ...] | None = None
@@ -103,6 +114,8 @@ class EmissionModel:
         if self._scheme.emit(Step(cells, outputs, self._clock, ticks)):
             self._refuse(weather, flux)
         self._clock.commit(remainder)
+        if self._mass is not None:
+            add_mass(self._mass, outputs.flux, float(dt))
         if out is None or out is flux:
             return flux
         out[...] = flux
@@ -120,6 +133,25 @@ class EmissionModel:
             )
         return self._stacked(shares * np.ravel(flux, self.surface.order))
 
+    def by_element(self, flux: np.ndarray) -> np.ndarray:
+        """Return the flux of each of `elements`, along a new first axis.
+
+        Where dust comes from soil of unknown composition, it is missing.
+        """
+        if not self.elements:
+            raise InputError("No elements were asked for. Pass elements= to EmissionModel.")
+        self._check_shape("flux", np.asarray(flux))
+        cells = np.ravel(flux, self.surface.order)
+        return self._stacked(np.where(cells == 0, cells, self._composition * cells))
+
+    def total_mass(self, communicator: Any = None) -> float:
+        """Return the kg emitted so far: on this tile, or on all ranks of a communicator, which must all call it."""
+        if self._mass is None:
+            raise InputError("A mass budget needs cell_area in the Surface.")
+        emitted = self._mass > 0
+        own = math.fsum(self._mass[emitted] * self.surface.cells("cell_area")[emitted])
+        return own if communicator is None else math.fsum(communicator.allgather(own))
+
     @property
     def diagnostics(self) -> dict[str, np.ndarray]:
         """The diagnostics of the latest step. The next step overwrites these arrays."""
@@ -132,7 +164,8 @@ class EmissionModel:
 
     def get_state(self) -> ModelState:
         """Return a copy of all that the model remembers."""
-        return ModelState(self._shaped(self._clock.seconds()), self._clock.remainder)
+        mass = None if self._mass is None else self._shaped(self._mass.copy())
+        return ModelState(self._shaped(self._clock.seconds()), self._clock.remainder, mass)
 
     def set_state(self, state: ModelState) -> None:
         """Continue from a state that `get_state` returned."""
@@ -140,9 +173,22 @@ class EmissionModel:
             raise InputError(f"state must be a dustflux.ModelState, not {type(state).__name__}.")
         if state.version != STATE_VERSION:
             raise InputError(f"The state has version {state.version}; this release reads {STATE_VERSION}.")
-        seconds = np.ma.filled(np.ma.asarray(state.time_since_rain, np.float64), np.nan)
-        self._check_shape("The state's time_since_rain", seconds)
-        self._clock.set(seconds.ravel(self.surface.order), state.clock_remainder)
+        seconds = self._state_cells("time_since_rain", state.time_since_rain)
+        mass = (
+            np.zeros(seconds.size)
+            if state.emitted_mass is None
+            else self._state_cells("emitted_mass", state.emitted_mass)
+        )
+        self._clock.set(seconds, state.clock_remainder)
+        if self._mass is not None:
+            self._mass = mass
+
+    def _state_cells(self, name: str, values: np.ndarray) -> np.ndarray:
+        array = np.ma.filled(np.ma.asarray(values, np.float64), np.nan)
+        self._check_shape(f"The state's {name}", array)
+        if not (array >= 0).all():
+            raise InputError(f"The state's {name} holds negative or missing values.")
+        return np.asarray(array.flatten(self.surface.order))
 
     def _shaped(self, cells: np.ndarray) -> np.ndarray:
         return cells.reshape(self.surface.shape, order=self.surface.order)

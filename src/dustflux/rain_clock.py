@@ -50,8 +50,6 @@ class RainClock:
 
     def set(self, seconds: np.ndarray, remainder: float) -> None:
         """Set the time since rain."""
-        if not (seconds >= 0).all():
-            raise InputError("The state's time_since_rain holds negative or missing values.")
         if not abs(remainder) <= 1 / UNITS_PER_SECOND:
             raise InputError(f"The state's clock_remainder is {remainder!r}, but cannot exceed 0.01 s.")
         units = np.rint(np.minimum(seconds * UNITS_PER_SECOND, self._drying_units)).astype(np.int64)

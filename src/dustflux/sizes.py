@@ -12,6 +12,7 @@ from dustflux.errors import InputError
 LARGEST_DIAMETER = 20.0  # um; every scheme's flux is the mass below it
 MAX_BINS = 100
 
+_SMALLEST_DIAMETER = 0.2  # um, where the usual layouts begin; the curve has 4e-5 of its mass below
 _MEDIAN, _SPREAD, _CRACK_LENGTH = 3.4, 3.0, 12.0  # um, 1 and um: Kok 2011
 
 
@@ -69,7 +70,7 @@ def size_bins(layout: str | Sequence[float] | SizeBins) -> SizeBins:
         ) from None
     if not (edges.ndim == 1 and 2 <= edges.size <= MAX_BINS + 1 and (np.diff(edges) > 0).all()):
         raise InputError(f"The edges of bins must be 2 to {MAX_BINS + 1} rising diameters, not {str(layout)[:80]}.")
-    if not (edges[0] >= 0 and 0.01 < edges[-1] <= LARGEST_DIAMETER):
+    if not (edges[0] >= 0 and _SMALLEST_DIAMETER < edges[-1] <= LARGEST_DIAMETER):
         raise InputError(f"The edges of bins are diameters in um, from 0 to {LARGEST_DIAMETER:g}, not {layout}.")
     return SizeBins.between(*edges)
 
@@ -77,10 +78,11 @@ def size_bins(layout: str | Sequence[float] | SizeBins) -> SizeBins:
 @functools.lru_cache(maxsize=4 * MAX_BINS)
 def _volume_below(diameter: float) -> float:
     points, weights = np.polynomial.legendre.leggauss(128)
-    diameters = diameter * (points + 1) / 2
+    half_span = max(diameter - _SMALLEST_DIAMETER, 0) / 2
+    diameters = _SMALLEST_DIAMETER + half_span * (points + 1)
     # dV/dD: the published dV/dlnD has one more factor of D.
-    broken = [1 + math.erf(math.log(size / _MEDIAN) / (math.sqrt(2) * math.log(_SPREAD))) for size in diameters if size]
-    return diameter / 2 * math.fsum(weights * broken * np.exp(-((diameters / _CRACK_LENGTH) ** 3))) if diameter else 0.0
+    broken = [1 + math.erf(math.log(size / _MEDIAN) / (math.sqrt(2) * math.log(_SPREAD))) for size in diameters]
+    return half_span * math.fsum(weights * broken * np.exp(-((diameters / _CRACK_LENGTH) ** 3)))
 
 
 def share_below(diameter: float) -> float:

@@ -17,10 +17,13 @@ class ModelState:
         Seconds, in the surface's shape. Infinite for a cell that has dried, as all have at a cold start.
     clock_remainder : float
         Seconds that have passed but are below the clock's resolution of 0.01 s.
+    emitted_mass : ndarray or None
+        The running budget in kg m-2, if the model keeps one.
     version : int
         The layout of this class.
     """
 
     time_since_rain: np.ndarray
     clock_remainder: float = 0.0
+    emitted_mass: np.ndarray | None = None
     version: int = STATE_VERSION
