@@ -26,4 +26,6 @@ $(BIN)/pip:
 
 .venv/installed-all: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[all,mpich,dev]'
+	@# Only a test reads with it, and its pins would hold NumPy at version 1.
+	$(BIN)/pip install --quiet --no-deps PseudoNetCDF
 	touch $@ .venv/installed-core

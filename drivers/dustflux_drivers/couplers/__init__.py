@@ -1,0 +1,1 @@
+"""Standard ways for a host to call the online model: BMI, C and Fortran."""

@@ -1,0 +1,76 @@
+"""Building the C library, which embeds this Python and this installation of dustflux."""
+
+import json
+import os
+import shutil
+import sys
+import sysconfig
+import tempfile
+from pathlib import Path
+
+from dustflux import InputError
+from dustflux_drivers.extras import require
+from dustflux_drivers.outputs.target import check_target, whole_file
+
+LIBRARY = "libdustflux.dylib" if sys.platform == "darwin" else "libdustflux.so"
+
+_HERE = Path(__file__).parent
+_INTERFACES = ("dustflux.h", "dustflux.f90")
+_DECLARATION = """extern "Python" int dustflux_python(
+    const char *, int, const char *, void *, size_t, int, double, char *, size_t);"""
+
+# dustflux is imported inside the call, so that a broken installation is a message like any other.
+_START = """
+from _dustflux_library import ffi
+
+@ffi.def_extern()
+def dustflux_python(function, *arguments):
+    *arguments, message, size = arguments
+    try:
+        from dustflux_drivers.couplers.c_api import call
+        status, text = call(ffi, ffi.string(function).decode(), *arguments)
+    except BaseException as error:
+        status, text = 1, f"dustflux cannot be imported: {error}"
+    encoded = text.encode(errors="replace")[: size - 1] + bytes(1)
+    ffi.memmove(message, encoded, len(encoded))
+    return status + 1
+"""
+
+
+def build_library(folder: Path, *, overwrite: bool) -> None:
+    """Write the shared library, its C header and the Fortran module's source into a folder."""
+    cffi = require("cffi", "couple", "Building the C library")
+    require("setuptools", "couple", "Building the C library")
+    python_libraries = sysconfig.get_config_var("LIBDIR")
+    if not any(Path(python_libraries).glob("libpython3*.so*")) and sys.platform != "darwin":
+        raise InputError(
+            f"This Python has no shared libpython in {python_libraries}. Use one built with --enable-shared."
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in (LIBRARY, *_INTERFACES):
+        check_target(folder / name, [_HERE], overwrite=overwrite)
+
+    paths = {"DUSTFLUX_PYTHON": sys.executable, "DUSTFLUX_PATH": os.environ.get("PYTHONPATH", "")}
+    macros = "".join(f"#define {name} {json.dumps(path, ensure_ascii=False)}\n" for name, path in paths.items())
+    builder = cffi.FFI()
+    builder.cdef(_DECLARATION)
+    builder.embedding_api("")
+    builder.embedding_init_code(_START)
+    builder.set_source(
+        "_dustflux_library",
+        macros + (_HERE / "dustflux.c").read_text(),
+        include_dirs=[str(_HERE)],
+        libraries=["m", "pthread"],
+        library_dirs=[python_libraries],
+        runtime_library_dirs=[python_libraries],
+    )
+    with tempfile.TemporaryDirectory() as scratch:
+        try:
+            built = Path(builder.compile(scratch, target=LIBRARY))
+        except cffi.VerificationError as error:
+            raise InputError(
+                f"The C library cannot be built ({error}). It needs a C compiler and Python's headers."
+            ) from None
+        for source in (built, *(_HERE / name for name in _INTERFACES)):
+            with whole_file(folder / source.name) as temporary:
+                shutil.copy(source, temporary)
