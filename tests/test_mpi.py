@@ -48,7 +48,7 @@ SABOTAGE = """
 import os, sys
 from mpi4py import MPI
 from dustflux_drivers.cli import main
-from dustflux_drivers.replay import run, tile
+from dustflux_drivers.replay import stream, tile
 def fail(*arguments):
     {failure}
 if MPI.COMM_WORLD.rank == 1:
@@ -61,7 +61,7 @@ sys.exit(main())
     ("victim", "failure", "message"),
     [
         ("tile.TileRun.advance", "raise ZeroDivisionError('in shared work')", "in shared work"),
-        ("run.split_cells", "raise ZeroDivisionError('between messages')", "between messages"),
+        ("stream.split_cells", "raise ZeroDivisionError('between messages')", "between messages"),
         ("tile.TileRun.advance", "os.kill(os.getpid(), 9)", ""),
     ],
 )

@@ -85,7 +85,7 @@ def test_colorado_grib_and_its_cdo_copy(dustflux, data):
     )
     np.testing.assert_array_equal(output("grib.nc").dust_emission, output("copy.nc").dust_emission)
     np.testing.assert_array_equal(output("grib.nc").time, output("copy.nc").time)
-    assert mass("grib.nc") == pytest.approx(mass("copy.nc"), rel=1e-6)
+    assert mass("grib.nc") == pytest.approx(mass("copy.nc"), rel=2e-5)  # their latitudes differ by up to 0.001
 
 
 def test_a_single_point(dustflux, data):
@@ -298,7 +298,9 @@ def test_winds_are_turned_as_the_grid_really_lies_b20(data, weather, surface):
         angle = domain.wind_rotation().reshape(domain.grid.shape)
     latitude, longitude = domain.grid.coordinates()
     ahead, back, _ = pyproj.Geod(a=1, f=0).inv(longitude[:, :-2], latitude[:, :-2], longitude[:, 2:], latitude[:, 2:])
-    np.testing.assert_allclose(angle[:, 1:-1], np.radians(90 - (ahead + back + 180) / 2), atol=5e-4)
+    np.testing.assert_allclose(
+        angle[:, 1:-1], np.radians(90 - (ahead + back + 180) / 2), atol=1e-3
+    )  # float32 degrees, 3 km apart
 
 
 CHINA = era5(1, (20, 40), spacing=0.5, corner=(45.02, 80.02))
@@ -316,9 +318,9 @@ def test_ecmwf_soil_maps(data, name):
 
 @pytest.mark.parametrize(
     ("box", "expected"),
-    [((100, 41, 111, 45), 0.19), ((79, 37.5, 87, 40.5), 0.02)],
+    [((100, 41, 111, 45), 0.19), ((79, 37.5, 87, 40.5), 0.02), ((0, 51.125, 1, 51.875), 0.53)],
 )
-def test_greenness_of_the_gobi_and_the_taklimakan(data, box, expected):
+def test_greenness_of_the_gobi_the_taklimakan_and_london(data, box, expected):
     west, south, east, north = box
     weather = era5(1, (int(4 * (north - south)) + 1, int(4 * (east - west)) + 1), corner=(north, west))
     found = read(weather, "wind_speed", "green_fraction", surface=data / "static/speedy_global_025_vegcover_lai.nc")

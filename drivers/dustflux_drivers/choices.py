@@ -1,5 +1,6 @@
 """The names that flags accept. Nothing heavy is imported here, so that --help is quick."""
 
+FORMATS = ("cf", "hemco", "cmaq", "wrfchem")
 MEANS = ("daily", "monthly", "whole")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 

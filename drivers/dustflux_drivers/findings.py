@@ -1,6 +1,7 @@
 """Things worth reporting that come to light while a run goes on."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 _EXAMPLES = 5
 
@@ -11,6 +12,12 @@ class Findings:
 
     counts: dict[str, int] = field(default_factory=dict)
     examples: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Findings":
+        """Return findings that were stored as JSON, which turns tuples into lists."""
+        examples = {kind: [(step, text) for step, text in pairs] for kind, pairs in stored["examples"].items()}
+        return cls(stored["counts"], examples)
 
     def add(self, kind: str, step: int, example: str) -> None:
         """Record one case."""

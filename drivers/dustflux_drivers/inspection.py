@@ -19,7 +19,7 @@ from dustflux_drivers.inputs.plan import make_plan
 from dustflux_drivers.inputs.recipes import STAND_INS
 from dustflux_drivers.inputs.supply import Supplier, monthly_one
 from dustflux_drivers.inputs.variable import Contents, Variable
-from dustflux_drivers.replay.run import scheme_demand
+from dustflux_drivers.replay.tile import scheme_demand
 from dustflux_drivers.settings import CONFIG_VERSION, Settings, split_surface
 
 

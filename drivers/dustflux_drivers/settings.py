@@ -8,14 +8,26 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from dustflux.elements import symbols
 from dustflux.errors import InputError, unknown
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
 from dustflux.sizes import SizeBins, size_bins
-from dustflux_drivers.choices import MEANS, PRODUCTS
+from dustflux_drivers.choices import FORMATS, MEANS, PRODUCTS
 from dustflux_drivers.text import decode_text, read_bytes
 
 CONFIG_VERSION = 1
 MAX_CONFIG_BYTES = 2**20
+PATH_KEYS = ("output", "griddesc", "add_to", "initial_state", "save_state")
+
+_FORMAT_BINS = {"hemco": "geos-chem-7", "cmaq": "cmaq", "wrfchem": "cmaq"}
+_ONLY_FOR = {
+    "diagnostics": ["cf"],
+    "elements": ["cf", "hemco"],
+    **{name: ["cmaq"] for name in ("griddesc", "grid_name")},
+    **{name: ["wrfchem"] for name in ("emiss_opt", "kemit", "add_to")},
+}
+
+OptionalPath = str | os.PathLike[str] | None
 
 
 class Mapped(NamedTuple):
@@ -30,7 +42,7 @@ class Settings:
     """What to read, compute and write. The keys are described in docs/running.md."""
 
     inputs: Sequence[Any] = ()
-    output: str | os.PathLike[str] | None = None
+    output: OptionalPath = None
     surface: Sequence[Any] = ()
     scheme: str = DEFAULT_SCHEME
     set: Mapping[str, Any] = field(default_factory=dict)
@@ -45,6 +57,17 @@ class Settings:
     mean: str | None = None
     bins: str | Sequence[float] | None = None
     diagnostics: bool = False
+    elements: str | Sequence[str] = ()
+    format: str = "cf"
+    griddesc: OptionalPath = None
+    grid_name: str | None = None
+    emiss_opt: int | None = None
+    kemit: int | None = None
+    add_to: OptionalPath = None
+    initial_state: OptionalPath = None
+    save_state: OptionalPath = None
+    checkpoint_every: float = 60.0
+    resume: bool = False
     overwrite: bool = False
 
     def __post_init__(self) -> None:
@@ -64,8 +87,14 @@ class Settings:
                 _expect(item.name, value, isinstance(value, bool), "true or false")
             elif isinstance(item.default, str):
                 _expect(item.name, value, isinstance(value, str), "a name")
-        _expect("output", self.output, isinstance(self.output, str | os.PathLike | None), "a path")
-        for name, choices in (("product", tuple(PRODUCTS)), ("mean", MEANS)):
+        for name in PATH_KEYS:
+            _expect(name, getattr(self, name), isinstance(getattr(self, name), str | os.PathLike | None), "a path")
+        _expect("elements", self.elements, isinstance(self.elements, Sequence), "a list of chemical symbols")
+        normalise("elements", symbols(self.elements))
+        every = self.checkpoint_every
+        _expect("checkpoint_every", every, _is_number(every) and every >= 0, "a number of seconds")
+        _expect("kemit", self.kemit, self.kemit is None or self.kemit in range(1, 201), "1 to 200 levels")
+        for name, choices in (("product", tuple(PRODUCTS)), ("mean", MEANS), ("format", FORMATS)):
             if getattr(self, name) not in (None, *choices):
                 raise unknown(name, getattr(self, name), choices)
         for name in ("start", "end"):
@@ -76,13 +105,22 @@ class Settings:
         if self.bbox is not None:
             normalise("bbox", _box(self.bbox))
         self.size_bins()
+        self._check_format()
         if self.mean and self.diagnostics:
             raise InputError("Diagnostics describe single steps, so they cannot be written together with means.")
         normalise("variables", {name: _mapped(name, entry) for name, entry in self.variables.items()})
 
     def size_bins(self) -> SizeBins | None:
-        """Return the bins to write: those asked for, else the scheme's own."""
-        return scheme_named(self.scheme).own_bins if self.bins is None else size_bins(self.bins)
+        """Return the bins to write: those asked for, else the format's, else the scheme's own."""
+        layout = _FORMAT_BINS.get(self.format) if self.bins is None else self.bins
+        return scheme_named(self.scheme).own_bins if layout is None else size_bins(layout)
+
+    def _check_format(self) -> None:
+        for name, formats in _ONLY_FOR.items():
+            if getattr(self, name) and self.format not in formats:
+                raise InputError(f"--{name.replace('_', '-')} is only for --format {' or '.join(formats)}.")
+        if self.format in ("cmaq", "wrfchem") and self.size_bins() != size_bins("cmaq"):
+            raise InputError(f"--format {self.format} holds a fine and a coarse mode, so it takes no other --bins.")
 
     @classmethod
     def of(cls, config: str | os.PathLike[str] | None = None, **values: Any) -> "Settings":
@@ -101,8 +139,8 @@ _KEYS = [item.name for item in dataclasses.fields(Settings)]
 _TABLE_KEYS = [item.name for item in dataclasses.fields(Settings) if item.default_factory is dict]
 
 
-def read_config(path: Path) -> dict[str, Any]:
-    """Read a TOML config. Its paths are relative to its own folder."""
+def read_toml(path: Path, keys: Sequence[str]) -> dict[str, Any]:
+    """Read a versioned config file that may hold only these keys."""
     try:
         values = tomllib.loads(decode_text(read_bytes(path, MAX_CONFIG_BYTES), str(path)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -110,8 +148,14 @@ def read_config(path: Path) -> dict[str, Any]:
     if (version := values.pop("version", CONFIG_VERSION)) != CONFIG_VERSION:
         raise InputError(f"{path} has version {version!r}; this release reads version {CONFIG_VERSION}.")
     for name in values:
-        if name not in _KEYS:
-            raise unknown(f"key in {path}:", name, _KEYS)
+        if name not in keys:
+            raise unknown(f"key in {path}:", name, keys)
+    return values
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    """Read a run's config. Its paths are relative to its own folder."""
+    values = read_toml(path, _KEYS)
 
     def beside_config(entry: Any) -> Any:
         if isinstance(entry, list):
@@ -121,7 +165,7 @@ def read_config(path: Path) -> dict[str, Any]:
         holds, file = split_surface(entry)
         return f"{holds}{'=' if holds else ''}{path.parent / Path(file).expanduser()}"
 
-    return values | {name: beside_config(values[name]) for name in ("inputs", "surface", "output") if name in values}
+    return values | {name: beside_config(values[name]) for name in ("inputs", "surface", *PATH_KEYS) if name in values}
 
 
 def split_surface(entry: Any) -> tuple[str, Any]:

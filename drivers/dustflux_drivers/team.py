@@ -5,7 +5,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from dustflux import InputError
 
@@ -56,10 +56,11 @@ class Team:
         result: Any = self.on_root(work)
         return self.together(lambda: result if self.is_root else work())
 
-    def fail(self, error: BaseException) -> None:
-        """Raise an error that every rank raises at this same point."""
-        self._agreed = error
-        raise error
+    def fail(self, error: BaseException, cause: BaseException | None = None) -> NoReturn:
+        """Raise an error that every rank raises at this same point, or one that restates `cause`."""
+        if cause is None or cause is self._agreed:
+            self._agreed = error
+        raise error from cause
 
     @contextmanager
     def guarded(self) -> Iterator[None]:

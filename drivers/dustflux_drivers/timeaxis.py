@@ -121,6 +121,7 @@ class Steps:
     durations: np.ndarray
     calendar: str
     nominal: int
+    previous: int | None = None  # the last time of the run that this one continues
 
     @classmethod
     def at(cls, times: np.ndarray, calendar: str, nominal: int | None = None) -> "Steps":
@@ -143,6 +144,12 @@ class Steps:
         """Return the steps from `first` to `last`, both included."""
         chosen = (self.times >= first) & (self.times <= last)
         return Steps(self.times[chosen], self.durations[chosen], self.calendar, self.nominal)
+
+    def before(self, step: int) -> int:
+        """Return the time of the step before, or for a cold start where it would have been."""
+        if step:
+            return int(self.times[step - 1])
+        return int(self.times[0] - self.nominal) if self.previous is None else self.previous
 
     def label(self, step: int) -> str:
         """Return a step's time as it is shown to users."""

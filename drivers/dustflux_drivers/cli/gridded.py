@@ -1,10 +1,10 @@
-"""The commands demo, run and inspect."""
+"""The commands for gridded weather and for hosts."""
 
 import argparse
 from pathlib import Path
 from typing import Any
 
-from dustflux_drivers.choices import MEANS
+from dustflux_drivers.choices import FORMATS, MEANS
 from dustflux_drivers.cli.options import add_command, add_output, add_weather_options, given_settings
 
 
@@ -20,6 +20,24 @@ def add_commands(commands: Any) -> None:
     output.add_argument("--mean", choices=MEANS, help="write means that conserve mass, not every step")
     output.add_argument("--bins", metavar="LAYOUT", help="pm, gocart, geos-chem-4, geos-chem-7, cmaq, or edges in um")
     output.add_argument("--diagnostics", action="store_true", help="also write u*, its threshold and limiting_factor")
+
+    output.add_argument("--elements", metavar="Fe,Ca", help="also write these elements; all means the usual eight")
+    formats = parser.add_argument_group("files for transport models")
+    formats.add_argument("--format", choices=FORMATS, help="default: cf")
+    formats.add_argument("--griddesc", metavar="FILE", help="cmaq: write the window that this GRIDDESC describes")
+    formats.add_argument("--grid-name", metavar="NAME", help="cmaq: which of its grids, if several fit")
+    formats.add_argument("--emiss-opt", metavar="N", type=int, help="wrfchem: your emiss_opt, which sets the species")
+    formats.add_argument("--kemit", metavar="N", type=int, help="wrfchem: your kemit (default: 1)")
+    formats.add_argument("--add-to", metavar="FILE", help="wrfchem: add the dust into a copy of this wrfchemi")
+    restarts = parser.add_argument_group("restarts")
+    restarts.add_argument("--resume", action="store_true", help="continue an interrupted run")
+    restarts.add_argument("--checkpoint-every", metavar="SECONDS", type=float, help="of wall-clock time (default: 60)")
+    restarts.add_argument("--save-state", metavar="FILE", help="write the final state, to start the next run from")
+    restarts.add_argument("--initial-state", metavar="FILE", help="start from such a state")
+
+    parser = add_command(commands, "build-library", build_library)
+    parser.add_argument("folder", type=Path, help="where to write the library, dustflux.h and dustflux.f90")
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier build")
 
     parser = add_command(commands, "inspect", inspect)
     add_weather_options(parser)
@@ -43,6 +61,14 @@ def run(options: argparse.Namespace) -> None:
     summary = replay(**given_settings(options), communicator=communicator, progress=True)
     if Team(communicator).is_root:
         print(summary)
+
+
+def build_library(options: argparse.Namespace) -> None:
+    """Build the library that C and Fortran hosts link to."""
+    from dustflux_drivers.couplers import library
+
+    library.build_library(options.folder, overwrite=options.overwrite)
+    print(f"Wrote {library.LIBRARY}, dustflux.h and dustflux.f90 to {options.folder}")
 
 
 def inspect(options: argparse.Namespace) -> None:

@@ -28,6 +28,7 @@ class Grid:
     longitude: np.ndarray | None = None
     area: np.ndarray | None = None  # m2, where the file tells it
     wrf: dict[str, Any] = field(default_factory=dict)  # WRF's global attributes on the projection
+    wrf_header: dict[str, Any] = field(default_factory=dict)  # and all of them
     crs: str = ""
 
     @classmethod

@@ -9,7 +9,7 @@ from dustflux.errors import InputError, unknown
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.inputs import cf, grib, rasters, wrf
 from dustflux_drivers.inputs.files import InputFile, find_files
-from dustflux_drivers.inputs.quantities import QUANTITIES, Pace
+from dustflux_drivers.inputs.quantities import BY_NAME, QUANTITIES, Pace
 from dustflux_drivers.inputs.stores import InMemory, Source, open_store
 from dustflux_drivers.inputs.variable import Contents, Variable
 from dustflux_drivers.settings import Mapped, Settings, split_surface
@@ -39,8 +39,9 @@ class Catalog:
         catalog = cls()
         catalog.inputs += catalog._scan(settings.inputs, settings.variables, "")
         for holds, file in map(split_surface, settings.surface):
-            if holds and holds not in QUANTITIES:
+            if holds and holds.lower() not in BY_NAME:
                 raise unknown("quantity for --surface:", holds, QUANTITIES)
+            holds = holds and BY_NAME[holds.lower()].name
             catalog.surfaces += catalog._scan([file], settings.variables, holds)
         if not catalog.inputs:
             raise InputError(f"{settings.inputs[0]} holds only earlier dustflux output, no weather.")

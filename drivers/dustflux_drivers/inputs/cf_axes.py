@@ -79,7 +79,7 @@ class Axes:
                 )
             )
         ]
-        return max(names, key=lambda name: len(self._store.info(name).dims), default=None)
+        return max(names, key=lambda name: (len(self._store.info(name).dims), name == standard_name), default=None)
 
     def _find_grid(self, name: str) -> tuple[Grid, dict[str, str]]:
         dims = self._store.info(name).dims

@@ -30,7 +30,7 @@ class Domain:
     """The weather's grid, or the part of it in a box."""
 
     def __init__(self, catalog: Catalog, reference: Variable, box: Sequence[float] | None) -> None:
-        self._catalog, self._reference = catalog, reference
+        self._catalog, self.reference = catalog, reference
         self.notes: list[str] = []
         self.coordinates_from = ""
         self._whole = reference.grid if reference.grid.latitude is not None else self._borrowed_grid(catalog)
@@ -54,7 +54,7 @@ class Domain:
         """Return a variable on the run's cells. Only a surface map may lie on another grid."""
         key = (variable.grid, is_map, variable.quantity.averaged)
         if key not in self._placements:
-            if variable.grid.matches(self._whole) or variable.grid is self._reference.grid:
+            if variable.grid.matches(self._whole) or variable.grid is self.reference.grid:
                 self._placements[key] = self._own
             elif is_map or same_cells(variable.grid, self._whole):
                 average = variable.quantity.averaged
@@ -65,19 +65,19 @@ class Domain:
                 )  # fmt: skip
                 raise InputError(
                     f"The grids differ: {variable} has {variable.grid.describe()}, "
-                    f"but {self._reference} has {self._whole.describe()}.\n{hint}"
+                    f"but {self.reference} has {self._whole.describe()}.\n{hint}"
                 )
         return Placed(variable, self._placements[key])
 
     def wind_rotation(self) -> np.ndarray:
         """Return the angle in radians, anticlockwise from east, of each cell's u component."""
-        if not self._reference.grid_relative:
+        if not self.reference.grid_relative:
             return np.zeros(self.grid.size)
         cosine, sine = self._stored("grid_cosine"), self._stored("grid_sine")
         stated = None if cosine is None or sine is None else np.arctan2(sine, cosine)
         angle = x_axis_angles(self._whole) if min(self._whole.shape) > 1 else stated
         if angle is None:
-            raise InputError(f"{self._reference.file} lacks COSALPHA and SINALPHA, so its winds have no direction.")
+            raise InputError(f"{self.reference.file} lacks COSALPHA and SINALPHA, so its winds have no direction.")
         # geogrid 4.5 writes SINALPHA with the wrong sign on a southern Lambert grid.
         if stated is not None and np.abs(np.sin(stated) + np.sin(angle)).mean() >= 0.1 * np.abs(np.sin(stated)).mean():
             angle = stated
@@ -89,11 +89,11 @@ class Domain:
 
     def _borrowed_grid(self, catalog: Catalog) -> Grid:
         for contents in (*catalog.inputs, *catalog.surfaces):
-            if contents.grid and contents.grid.latitude is not None and contents.grid.matches(self._reference.grid):
+            if contents.grid and contents.grid.latitude is not None and contents.grid.matches(self.reference.grid):
                 self.coordinates_from = contents.file
                 return contents.grid
         raise InputError(
-            f"{self._reference.file} has no coordinates (looked for XLAT and XLONG).\n"
+            f"{self.reference.file} has no coordinates (looked for XLAT and XLONG).\n"
             "Give the wrfinput or geo_em file of the same domain with --surface."
         )
 
@@ -113,7 +113,7 @@ class Domain:
         factors = None if along_x is None or along_y is None else along_x.astype(float) * along_y
         area = cell_areas(self._whole, factors)
         if area is not None and not np.isfinite(area).all():
-            raise InputError(f"{self._reference.file} has missing or zero map factors, so its cell areas are unknown.")
+            raise InputError(f"{self.reference.file} has missing or zero map factors, so its cell areas are unknown.")
         if area is not None and self._whole.layout == "regular" and min(self._whole.shape) == 1:
             self.notes.append("the input is a single row or column: its cells are taken as square in degrees")
         return area

@@ -9,7 +9,7 @@ from dustflux import InputError
 from dustflux_drivers.findings import Findings
 from dustflux_drivers.inputs.domain import Domain, Placed
 from dustflux_drivers.inputs.quantities import Pace
-from dustflux_drivers.inputs.rain import Rain
+from dustflux_drivers.inputs.rain import Rain, RainHints
 from dustflux_drivers.inputs.recipes import Recipe
 from dustflux_drivers.inputs.series import Interpolated, Series, Snapshots, check_same
 from dustflux_drivers.inputs.supply import Ingredient, Supply
@@ -33,9 +33,8 @@ class Feed:
 class FeedMaker:
     """Opens supplies on one domain and period, and keeps a record of how each field is read."""
 
-    def __init__(self, domain: Domain, steps: Steps, product: str | None, *, wind_is_analysed: bool) -> None:
-        self._domain, self._steps = domain, steps
-        self._product, self._wind_is_analysed = product, wind_is_analysed
+    def __init__(self, domain: Domain, steps: Steps, rain_hints: RainHints) -> None:
+        self._domain, self._steps, self._rain_hints = domain, steps, rain_hints
         self._opened: dict[str, Feed | np.ndarray] = {}
         self.readings: dict[str, str] = {}
         self.notes: list[str] = []
@@ -90,7 +89,7 @@ class FeedMaker:
             slow = Interpolated(sources, self._steps)
             return slow, [*ways, slow.how]
         if first.quantity.name.startswith("precipitation"):
-            rain = Rain(sources, self._steps, self._product, wind_is_analysed=self._wind_is_analysed)
+            rain = Rain(sources, self._steps, self._rain_hints)
             self.notes += rain.notes
             return rain, [*ways, rain.how]
         return Snapshots.of(sources, self._steps), ways

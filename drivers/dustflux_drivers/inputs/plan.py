@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from dustflux_drivers.inputs.catalog import Catalog
 from dustflux_drivers.inputs.domain import Domain
 from dustflux_drivers.inputs.feeds import Feed, FeedMaker
 from dustflux_drivers.inputs.quantities import Pace
+from dustflux_drivers.inputs.rain import RainHints
 from dustflux_drivers.inputs.supply import Supplier, Supply
 from dustflux_drivers.inputs.variable import Variable
 from dustflux_drivers.inputs.weather import Weather, choose_steps
 from dustflux_drivers.settings import Settings
+from dustflux_drivers.stored_state import StoredState
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Demand:
     name: str
     surface: list[Need]
     weather: Callable[[Surface | None], list[Need]]  # given the surface, once that is known
+    cautions: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,7 @@ class Plan:
     shares: list[Share]
     readings: dict[str, str]  # how each field is read
     notes: list[str]  # what is assumed
+    initial_state: StoredState | None
 
 
 def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand]) -> Plan:
@@ -65,8 +70,9 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand]) -
     except InputError as error:
         supplier.meet(weather_needs, purpose)
         raise error
-    steps, notes = choose_steps(pacing, settings)
-    maker = FeedMaker(domain, steps, settings.product, wind_is_analysed=pacing[0].is_analysis)
+    state = StoredState.read(Path(settings.initial_state), domain.grid) if settings.initial_state else None
+    steps, notes = choose_steps(pacing, settings, state)
+    maker = FeedMaker(domain, steps, RainHints(settings.product, pacing[0].is_analysis, state))
 
     def opened(needs: list[Need]) -> dict[str, Feed | np.ndarray]:
         met = supplier.meet(needs, purpose)
@@ -83,6 +89,7 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand]) -
         shares.append(Share(surface, fixed, list(changing)))
         feeds |= changing
 
+    notes += [caution for demand in demands for caution in demand.cautions]
     notes += domain.notes + maker.notes + _unused(catalog, maker.used_files | {domain.coordinates_from})
     notes += [f"--set {name} is not used by {purpose}" for name in supplier.constants if name not in maker.readings]
     return Plan(
@@ -92,6 +99,7 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand]) -
         shares,
         maker.readings,
         list(dict.fromkeys(notes)),
+        state,
     )
 
 

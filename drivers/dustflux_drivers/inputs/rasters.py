@@ -42,7 +42,8 @@ def read_contents(file: InputFile, holds: str) -> Contents:
     if quantity is None:
         raise InputError(
             f"{file} does not say what it holds. Name it, as in --surface erodible_fraction={file.path}\n"
-            f"Choose from: {', '.join(name for name, item in QUANTITIES.items() if item.pace is not Pace.FAST)}."
+            "Others are soil_class, roughness_length, threshold_friction_velocity, land_use, green_fraction, ndvi, "
+            "soil_texture and fao_soil."
         )
     units = raster.units or quantity.unit
     variable = Variable(quantity, quantity.name, str(file), raster.grid, raster.reader, units)

@@ -27,6 +27,7 @@ STAND_INS = {
     "precipitation_rate": "assume dry weather with --set precipitation_rate=0",
     "green_fraction": "assume bare ground with --set green_fraction=0",
     "soil_class": "assume one soil with --set soil_class=sand",
+    "source_area": "assume one with --set source_area=china_2",
     "land_use": "assume one use with --set land_use=farmland",
 }
 

@@ -1,7 +1,7 @@
 """The weather of a run, one whole step at a time."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,9 +11,11 @@ from dustflux_drivers import timeaxis
 from dustflux_drivers.findings import Findings
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.inputs.feeds import Feed
+from dustflux_drivers.inputs.rain import Rain
 from dustflux_drivers.inputs.series import usable_times
 from dustflux_drivers.inputs.variable import Variable
 from dustflux_drivers.settings import Settings
+from dustflux_drivers.stored_state import RainTotal, StoredState
 from dustflux_drivers.timeaxis import Steps
 
 SPIKE_SPEED = 50.0  # m s-1; ERA5 has a few spurious winds a year, and one can outweigh the year's dust
@@ -38,6 +40,11 @@ class Weather:
             fields["wind_speed"] = self._without_spikes(fields["wind_speed"], step, findings)
         return fields
 
+    def last_rain_total(self) -> RainTotal | None:
+        """Return the accumulated rain at the last step, for the run that continues this one."""
+        parts = [part for feed in self.feeds.values() for part in feed.parts]
+        return next((part.last_total() for part in parts if isinstance(part, Rain)), None)
+
     def _without_spikes(self, speed: np.ndarray, step: int, findings: Findings) -> np.ndarray:
         # A hurricane at sea may blow this hard, and does no harm to the result.
         spikes = (speed > SPIKE_SPEED) & (self.erodible | (speed > WEATHER_FIELDS["wind_speed"].allowed.high))
@@ -52,11 +59,12 @@ class Weather:
         return np.where(spikes, np.float32(np.nan), speed)
 
 
-def choose_steps(variables: list[Variable], settings: Settings) -> tuple[Steps, list[str]]:
+def choose_steps(variables: list[Variable], settings: Settings, state: StoredState | None) -> tuple[Steps, list[str]]:
     """Return the steps at the times of these variables, within the settings' period, and notes on them."""
     calendar = variables[0].calendar
     times = np.unique(np.concatenate([usable_times(variable, calendar) for variable in variables]))
-    whole = Steps.at(times, calendar, None if settings.step is None else round(settings.step))
+    nominal = round(settings.step) if settings.step else state.nominal if state and times.size == 1 else None
+    whole = Steps.at(times, calendar, nominal)
     if whole.nominal > timeaxis.DAY:
         raise InputError(
             f"The times of {variables[0]} are {timeaxis.length_label(whole.nominal)} apart, too far for weather. "
@@ -68,9 +76,27 @@ def choose_steps(variables: list[Variable], settings: Settings) -> tuple[Steps, 
     if not len(steps):
         period = f"{settings.start or 'the start'} and {settings.end or 'the end'}"
         raise InputError(f"No step lies between {period}. The input has {whole.describe()}.")
-    notes = steps.notes()
-    if len(whole) == 1 and settings.step is None:
+    steps, notes = _after(state, steps) if state else (steps, [])
+    notes += steps.notes()
+    if len(whole) == 1 and not nominal:
         notes.append("the input has one time: it stands for 1 h (--step)")
     if whole.nominal > 6 * timeaxis.HOUR:
         notes.append(f"steps of {timeaxis.length_label(whole.nominal)} miss most dust, which comes from short gales")
     return steps, notes
+
+
+def _after(state: StoredState, steps: Steps) -> tuple[Steps, list[str]]:
+    """Return the steps that continue an earlier run."""
+    ended = timeaxis.label(state.time, state.calendar)
+    notes = [f"the run continues one that ended on {ended}"]
+    if steps.times[0] == state.time and len(steps) > 1:  # consecutive WRF files often share a frame
+        steps = steps.between(state.time + 1, math.inf)
+        notes.append(f"the record of {ended} belongs to that run, and is left out")
+    if state.calendar != steps.calendar or steps.times[0] <= state.time:
+        raise InputError(
+            f"The initial state is of {ended} ({state.calendar} calendar), so it cannot start a run of "
+            f"{steps.describe()}. Choose a later --start."
+        )
+    if (gap := steps.times[0] - state.time - steps.nominal) > 0.1 * steps.nominal:
+        notes.append(f"a gap of {timeaxis.length_label(gap)} follows the initial state: it counts as dry time")
+    return replace(steps, previous=state.time), notes

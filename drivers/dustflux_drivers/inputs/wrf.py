@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -101,11 +101,12 @@ class WrfFile:
         shape = (info.shape[info.dims.index("south_north")], info.shape[info.dims.index("west_east")])
         check_size(shape, str(self._source), whole=True)
         projection = {key: float(store.attrs[key]) for key in _PROJECTION if key in store.attrs}
+        bare = Grid(shape, "curvilinear", wrf=projection, wrf_header=dict(store.attrs))
         for suffix in ("", "_M"):
             if self._has("XLAT" + suffix) and self._has("XLONG" + suffix):
                 latitude, longitude = (self._fixed_coordinate(name + suffix) for name in ("XLAT", "XLONG"))
-                return Grid(shape, "curvilinear", latitude, longitude, wrf=projection).check(str(self._source))
-        return Grid(shape, "curvilinear", wrf=projection)
+                return replace(bare, latitude=latitude, longitude=longitude).check(str(self._source))
+        return bare
 
     def _fixed_coordinate(self, name: str) -> np.ndarray:
         info = self._store.info(name)

@@ -1,7 +1,5 @@
 """The CF netCDF output."""
 
-import json
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +8,13 @@ import netCDF4
 import numpy as np
 
 from dustflux import LimitingFactor, __version__
-from dustflux.schemes import scheme_named
 from dustflux.sizes import SizeBins
 from dustflux_drivers import timeaxis
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.inputs.catalog import OWN_OUTPUT_MARK
-from dustflux_drivers.inputs.plan import Plan
+from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.outputs.spool import COMPRESSION_LEVEL, Spool
-from dustflux_drivers.replay.periods import Periods
-from dustflux_drivers.replay.summary import Summary
-from dustflux_drivers.settings import Settings
+from dustflux_drivers.outputs.writer import Writer
 
 OUTPUT_VERSION = 1
 FLUX_UNITS = "kg m-2 s-1"
@@ -49,64 +44,42 @@ _ATTRIBUTES: dict[str, dict[str, Any]] = {
 }
 
 
-@dataclass(frozen=True)
-class Result:
-    """All that a writer may tell about a finished run."""
-
-    settings: Settings
-    plan: Plan
-    periods: Periods
-    summary: Summary
-
-    def attributes(self) -> dict[str, Any]:
-        """Return the global attributes that record the run."""
-        settings, summary, catalog = self.settings, self.summary, self.plan.catalog
-        recorded = {name: value for name, value in vars(settings).items() if name not in ("output", "overwrite")}
-        recorded["param"] = scheme_named(settings.scheme).parameter_class.from_mapping(settings.param).as_dict()
-        for name, files in (("inputs", catalog.inputs), ("surface", catalog.surfaces)):
-            recorded[name] = list(dict.fromkeys(str(contents.path) for contents in files if contents.path))
-        return {
-            "dustflux_scheme": settings.scheme,
-            "dustflux_inputs": "\n".join(contents.file for contents in catalog.inputs),
-            "dustflux_settings": json.dumps(recorded, default=str),
-            "dustflux_fields": json.dumps(summary.readings),
-            "dustflux_assumptions": "\n".join(summary.notes),
-            "dustflux_cell_steps": json.dumps(summary.cell_steps),
-            "dustflux_total_mass_kg": summary.total_mass,
-        }
-
-
-def write(path: Path, result: Result, spool: Spool) -> None:
-    """Write the file. The spool's planes become its chunks as they are, so nothing is compressed twice."""
-    grid, periods = result.plan.weather.grid, result.periods
-    with netCDF4.Dataset(path, "w") as dataset:
-        start_file(dataset, grid, f"Wind-blown dust emission, {result.settings.scheme}", result.attributes())
-        _write_time(dataset, periods)
-        if bins := result.settings.size_bins():
-            _write_bins(dataset, bins)
-        for name in dict.fromkeys(plane.name for plane in next(iter(spool))):
-            is_flag, is_binned = name == "limiting_factor", name == "dust_emission_by_size"
-            variable = dataset.createVariable(
-                name,
-                np.int8 if is_flag else np.float32,
-                ("bin",) * is_binned + ("time", "y", "x"),
-                compression="zlib",
-                complevel=COMPRESSION_LEVEL,
-                shuffle=False,
-                chunksizes=(1,) * is_binned + (1, *grid.shape),
-                fill_value=False if is_flag else np.float32(np.nan),
-            )
-            variable.setncatts(ON_GRID | _ATTRIBUTES[name])
-            variable.cell_methods = "time: mean" if periods.are_means else "time: point"
-    with h5py.File(path, "r+") as file:
-        arrays = {name: file[name].id for name in file}
-        for record, planes in enumerate(spool):
-            for plane in planes:
-                array = arrays[plane.name]
-                array.write_direct_chunk((plane.layer, record, 0, 0)[-array.rank :], plane.data)
-
-
 ON_GRID = {"coordinates": "latitude longitude", "cell_measures": "area: cell_area"}
+
+
+class CfWriter(Writer):
+    """The spool's planes become the file's chunks as they are, so nothing is compressed twice."""
+
+    def write(self, path: Path, spool: Spool, attributes: dict[str, Any]) -> None:
+        with netCDF4.Dataset(path, "w") as dataset:
+            start_file(dataset, self.grid, f"Wind-blown dust emission, {self.settings.scheme}", attributes)
+            _write_time(dataset, self.periods)
+            if bins := self.settings.size_bins():
+                _write_bins(dataset, bins)
+            for name in dict.fromkeys(plane.name for plane in next(iter(spool))):
+                self._define(dataset, name)
+        with h5py.File(path, "r+") as file:
+            arrays = {name: file[name].id for name in file}
+            for record, planes in enumerate(spool):
+                for plane in planes:
+                    array = arrays[plane.name]
+                    array.write_direct_chunk((plane.layer, record, 0, 0)[-array.rank :], plane.data)
+
+    def _define(self, dataset: Any, name: str) -> None:
+        is_flag, is_binned = name == "limiting_factor", name == "dust_emission_by_size"
+        variable = dataset.createVariable(
+            name,
+            np.int8 if is_flag else np.float32,
+            ("bin",) * is_binned + ("time", "y", "x"),
+            compression="zlib",
+            complevel=COMPRESSION_LEVEL,
+            shuffle=False,
+            chunksizes=(1,) * is_binned + (1, *self.grid.shape),
+            fill_value=False if is_flag else np.float32(np.nan),
+        )
+        element = {"long_name": f"emission flux of {name.rpartition('_')[2]} in dust", "units": FLUX_UNITS}
+        variable.setncatts(ON_GRID | _ATTRIBUTES.get(name, element))
+        variable.cell_methods = "time: mean" if self.periods.are_means else "time: point"
 
 
 def start_file(dataset: Any, grid: Grid, title: str, attributes: dict[str, Any]) -> None:
@@ -117,12 +90,25 @@ def start_file(dataset: Any, grid: Grid, title: str, attributes: dict[str, Any])
     dataset.setncatts(attributes | {f"wrf_{key}": value for key, value in grid.wrf.items()})
     dataset.createDimension("y", grid.shape[0])
     dataset.createDimension("x", grid.shape[1])
+    is_regular = grid.layout == "regular"
     for name, dim, direction, values in zip(
         ("latitude", "longitude"), "yx", ("north", "east"), grid.axes(), strict=True
     ):
-        variable = dataset.createVariable(name, np.float64, (dim,) if grid.layout == "regular" else ("y", "x"))
-        variable.setncatts({"standard_name": name, "long_name": name, "units": f"degrees_{direction}"})
+        attributes = {"standard_name": name, "long_name": name, "units": f"degrees_{direction}"}
+        variable = dataset.createVariable(name, np.float64, (dim,) if is_regular else ("y", "x"))
+        variable.setncatts(attributes)
         variable[:] = values.reshape(variable.shape)
+        # The dimension's own coordinate must be monotonic, also across the seam of the longitudes.
+        axis = dataset.createVariable(dim, np.float64, (dim,))
+        ordered = np.unwrap(values.ravel(), period=360) if is_regular else np.zeros(2)
+        if (np.diff(ordered) > 0).all() or (np.diff(ordered) < 0).all():
+            axis.setncatts(attributes | {"axis": dim.upper()})
+            axis[:] = ordered
+        else:
+            metres = grid.wrf.get(f"D{dim.upper()}") or np.sqrt(np.median(np.asarray(grid.area)))
+            axis.setncatts({"standard_name": f"projection_{dim}_coordinate", "units": "m", "axis": dim.upper()})
+            axis.long_name = "nominal distance from the first cell"
+            axis[:] = metres * np.arange(axis.size)
     area = dataset.createVariable("cell_area", np.float64, ("y", "x"), compression="zlib", complevel=1, shuffle=False)
     area.setncatts(
         {

@@ -3,9 +3,11 @@
 Appending cannot damage what is there, as an interrupted update of a netCDF file can.
 """
 
+import os
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -25,29 +27,44 @@ class Plane(NamedTuple):
     data: bytes
 
 
-def pack(tiles: list[dict[str, np.ndarray]]) -> bytes:
-    """Join the tiles of one record and compress it."""
+def pack(record: dict[str, np.ndarray]) -> bytes:
+    """Compress one record."""
     parts = []
-    for name, values in tiles[0].items():
-        whole = values if len(tiles) == 1 else np.concatenate([tile[name] for tile in tiles], axis=-1)
-        for layer, plane in enumerate(np.atleast_2d(whole)):
+    for name, values in record.items():
+        for layer, plane in enumerate(np.atleast_2d(values)):
             label, data = f"{name} {layer}".encode(), zlib.compress(plane.data, COMPRESSION_LEVEL)
             parts += [_HEADER.pack(len(data), len(label)), label, data]
     return b"".join([*parts, _END_OF_RECORD])
 
 
 class Spool:
-    """The file of records."""
+    """The file of records, cut back to `size` bytes: whatever followed the last checkpoint is redone."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, size: int) -> None:
         self._path = path
-        self._stream = path.open("wb")
+        self._stream = path.open("ab")
+        self._stream.truncate(size)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._stream.close()
+        with suppress(OSError):  # on a full disk; what is unwritten lies past the last checkpoint
+            self._stream.close()
+
+    def sync(self) -> int:
+        """Put every record safely on the disk, and return the file's size."""
+        self._stream.flush()
+        os.fsync(self._stream.fileno())
+        return self._path.stat().st_size
+
+    def arrays(self, shape: tuple[int, int]) -> Iterator[dict[str, np.ndarray]]:
+        """Yield each record's fluxes as layers of maps, with zero for what is missing, as transport models need."""
+        for planes in self:
+            layers: dict[str, list[np.ndarray]] = {}
+            for plane in planes:
+                layers.setdefault(plane.name, []).append(np.frombuffer(zlib.decompress(plane.data), np.float32))
+            yield {name: np.fmax(np.reshape(maps, (-1, *shape)), 0) for name, maps in layers.items()}
 
     def append(self, packed: bytes) -> None:
         """Add the next record."""

@@ -1,8 +1,6 @@
 """The path that a result goes to: checked first, and filled only with a whole file."""
 
-import fcntl
 import os
-import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -40,21 +38,3 @@ def whole_file(target: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix=f".{target.name[:100]}.", suffix=".partial", dir=target.parent) as folder:
         yield Path(folder, target.name)
         put_in_place(Path(folder, target.name), target)
-
-
-@contextmanager
-def work_folder(target: Path) -> Iterator[Path]:
-    """Give a run the folder beside its output in which it works, and keep other runs out of it."""
-    folder = target.with_name(target.name + ".partial")
-    folder.mkdir(exist_ok=True)
-    with (folder / "lock").open("w") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"Another run is writing {target}.") from None
-        except OSError:
-            pass  # some cluster file systems have no locks
-        try:
-            yield folder
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)

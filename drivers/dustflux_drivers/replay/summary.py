@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from dustflux import LimitingFactor
 from dustflux_drivers.findings import Findings
 from dustflux_drivers.inputs.plan import Plan
-from dustflux_drivers.replay.tile import Tally
+from dustflux_drivers.replay.tile import Counts
 
 _REASONS = {
     "not_erodible": "not erodible",
@@ -34,23 +36,24 @@ class Summary:
     cell_steps: dict[str, int]  # by limiting factor
     readings: dict[str, str]  # how each field was read
     notes: list[str]  # what was assumed or found
+    advice: str = ""  # on using the file in a transport model
 
     @classmethod
-    def of(cls, scheme: str, plan: Plan, tally: Tally, findings: Findings) -> "Summary":
-        """Sum up a whole grid's tally."""
+    def of(cls, scheme: str, plan: Plan, mass: np.ndarray, counts: Counts, findings: Findings) -> "Summary":
+        """Sum up a run, given each cell's mass in kg m-2."""
         grid, steps = plan.weather.grid, plan.weather.steps
         assert grid.area is not None
-        flux, step, cell = tally.peak
-        emitted = tally.mass > 0
+        flux, step, cell = counts.peak
+        emitted = mass > 0
         return cls(
             scheme,
             grid.describe(),
             steps.describe(),
-            math.fsum(tally.mass[emitted] * grid.area.ravel()[emitted]),
+            math.fsum(mass[emitted] * grid.area.ravel()[emitted]),
             flux,
             grid.place(-cell) if flux else "",
             steps.label(-step) if flux else "",
-            {factor.label: int(tally.counts[factor]) for factor in LimitingFactor},
+            {factor.label: counts.cell_steps[factor] for factor in LimitingFactor},
             plan.readings,
             plan.notes + findings.notes(),
         )
@@ -70,4 +73,5 @@ class Summary:
             if self.cell_steps[name] or name == "emitting":
                 lines.append(f"  {self.cell_steps[name]:>13,}  {self.cell_steps[name] / total:6.1%}  {reason}")
         lines += ["Fields", *(f"  {name}: {reading}" for name, reading in self.readings.items())]
-        return "\n".join(lines + (["Assumed", *(f"  {note}" for note in self.notes)] if self.notes else []))
+        lines += ["Assumed", *(f"  {note}" for note in self.notes)] if self.notes else []
+        return "\n".join(lines + (["", self.advice] if self.advice else []))

@@ -1,88 +1,124 @@
 """One rank's part of a run: the online model on its tile, and what is counted along the way."""
 
-from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from dustflux import EmissionModel, LimitingFactor, Surface
-from dustflux_drivers.inputs.plan import Share
-from dustflux_drivers.replay.periods import Periods
-from dustflux_drivers.replay.stream import Fields
+from dustflux import EmissionModel, LimitingFactor, ModelState, Surface, elements
+from dustflux.schemes import scheme_named
+from dustflux_drivers.inputs.plan import Demand, Share
+from dustflux_drivers.outputs.periods import Periods
+from dustflux_drivers.replay.stream import Fields, Stream
 from dustflux_drivers.settings import Settings
-from dustflux_drivers.timeaxis import Steps
 from dustflux_kernels.tally import add_mass, count_codes
 
+_VALID = "valid_time_fraction"
 
-@dataclass(eq=False)
-class Tally:
-    """Totals that come out the same for any tiling: sums stay per cell until the end, and counts are whole."""
 
-    mass: np.ndarray  # kg m-2
-    counts: np.ndarray  # cell-steps by limiting factor
-    peak: tuple[float, int, int] = (
-        0.0,
-        0,
-        0,
-    )  # flux, then step and cell negated, so that the earliest wins a tie
+def scheme_demand(settings: Settings) -> Demand:
+    """Return what the settings' scheme and elements want from the files."""
+    scheme = scheme_named(settings.scheme)
+    parameters = scheme.parameter_class.from_mapping(settings.param)
+    surface = [*scheme.surface_needs(parameters), *elements.needs(settings.elements)]
+    return Demand(settings.scheme, surface, partial(scheme.weather_needs, parameters), scheme.cautions(parameters))
+
+
+class Counts(NamedTuple):
+    """Totals that come out the same for any tiling."""
+
+    cell_steps: list[int]  # by limiting factor
+    peak: tuple[float, int, int]  # flux, then step and cell negated, so that the earliest wins a tie
 
     @classmethod
-    def joined(cls, tiles: list["Tally"]) -> "Tally":
-        """Return the tally of the whole grid."""
-        mass = np.concatenate([tile.mass for tile in tiles])
-        return cls(mass, np.sum([tile.counts for tile in tiles], axis=0), max(tile.peak for tile in tiles))
+    def joined(cls, tiles: list["Counts"]) -> "Counts":
+        """Return the counts of the whole grid."""
+        return cls(np.sum([tile.cell_steps for tile in tiles], axis=0).tolist(), max(tile.peak for tile in tiles))
 
 
-class TileRun:
-    """Steps the model, and turns its fluxes into output records."""
+class TileModel:
+    """Steps the model. Sums stay per cell until the end, so that no result depends on the tiling."""
 
-    def __init__(self, settings: Settings, share: Share, tile: slice, steps: Steps, periods: Periods) -> None:
-        size = tile.stop - tile.start
-        self._settings, self._share, self._tile = settings, share, tile
-        self._steps, self._periods = steps, periods
+    def __init__(self, settings: Settings, share: Share, stream: Stream) -> None:
+        self._share, self._first_cell, self._steps = share, stream.tile.start, stream.steps
         self.model = EmissionModel(
-            Surface(shape=(size,), **share.surface),
+            Surface(shape=(stream.tile.stop - stream.tile.start,), **share.surface),
             settings.scheme,
             bins=settings.size_bins(),
+            elements=settings.elements,
             diagnostics=settings.diagnostics or ["limiting_factor"],
             **settings.param,
         )
-        self.tally = Tally(np.zeros(size), np.zeros(len(LimitingFactor), np.int64))
+        self.mass = np.zeros(self.model.surface.size)  # kg m-2
+        self._cell_steps, self._peak = np.zeros(len(LimitingFactor), np.int64), (0.0, 0, 0)
+
+    def flux(self, step: int, fields: Fields) -> np.ndarray:
+        """Take one step and count it."""
+        dt = float(self._steps.times[step] - self._steps.before(step))  # a gap is dry time
+        weather = {name: fields[name] for name in self._share.changing_weather}
+        flux = self.model.step(dt, **weather, **self._share.fixed_weather)
+        count_codes(self._cell_steps, self.model.diagnostics["limiting_factor"])
+        if (cell := add_mass(self.mass, flux, float(self._steps.durations[step]))) >= 0:
+            self._peak = max(self._peak, (float(flux[cell]), -step, -(self._first_cell + cell)))
+        return flux
+
+    @property
+    def counts(self) -> Counts:
+        """What has been counted on this tile."""
+        return Counts(self._cell_steps.tolist(), self._peak)
+
+    @counts.setter
+    def counts(self, counts: Counts) -> None:
+        flux, step, cell = counts.peak
+        self._cell_steps, self._peak = np.array(counts.cell_steps), (flux, step, cell)
+
+
+class TileRun(TileModel):
+    """Also turns the fluxes into output records."""
+
+    def __init__(self, settings: Settings, stream: Stream, periods: Periods) -> None:
+        super().__init__(settings, stream.shares[0], stream)
+        self._periods, self._writes_diagnostics = periods, settings.diagnostics
         self._sums: Fields = {}
 
     def advance(self, step: int, fields: Fields) -> Fields | None:
         """Take one step; return the output record that it completes, if any."""
-        times, duration = self._steps.times, float(self._steps.durations[step])
-        dt = float(times[step] - times[step - 1] if step else self._steps.nominal)  # a gap is dry time
-        weather = {name: fields[name] for name in self._share.changing_weather}
-        flux = self.model.step(dt, **weather, **self._share.fixed_weather)
-        diagnostics = self.model.diagnostics
-
-        count_codes(self.tally.counts, diagnostics["limiting_factor"])
-        if (cell := add_mass(self.tally.mass, flux, duration)) >= 0:
-            self.tally.peak = max(self.tally.peak, (float(flux[cell]), -step, -(self._tile.start + cell)))
-
+        model, flux = self.model, self.flux(step, fields)
         record = {"dust_emission": flux}
-        if self.model.bins:
-            record["dust_emission_by_size"] = self.model.by_size(flux)
+        if model.bins:
+            record["dust_emission_by_size"] = model.by_size(flux)
+        if model.elements:
+            record |= {
+                f"dust_emission_{name}": part for name, part in zip(model.elements, model.by_element(flux), strict=True)
+            }
         if self._periods.are_means:
-            return self._add_to_mean(record, step, duration)
-        if self._settings.diagnostics:
-            for name, values in diagnostics.items():
+            return self._add_to_mean(record, step)
+        if self._writes_diagnostics:
+            for name, values in model.diagnostics.items():
                 record[name] = values.copy() if values.dtype.kind == "i" else np.where(np.isinf(values), np.nan, values)
         return record
 
-    def _add_to_mean(self, record: Fields, step: int, duration: float) -> Fields | None:
-        record["valid_time_fraction"] = np.isfinite(record["dust_emission"]).astype(np.float32)
-        for name, values in record.items():
+    def snapshot(self) -> Fields:
+        """Return all that each cell remembers."""
+        return {"time_since_rain": self.model.get_state().time_since_rain, "mass": self.mass, **self._sums}
+
+    def restore(self, snapshot: Fields) -> None:
+        """Continue from a snapshot, or from the time since rain alone."""
+        self._sums = {name: np.array(values, order="C") for name, values in snapshot.items()}
+        self.model.set_state(ModelState(self._sums.pop("time_since_rain")))
+        self.mass = self._sums.pop("mass", self.mass)
+
+    def _add_to_mean(self, record: Fields, step: int) -> Fields | None:
+        valid = np.isfinite(record["dust_emission"])
+        for name, values in (record | {_VALID: valid.astype(np.float32)}).items():
             if name not in self._sums:
                 self._sums[name] = np.zeros(values.shape)
-            add_mass(self._sums[name].ravel(), values.ravel(), duration)
+            add_mass(self._sums[name].ravel(), values.ravel(), float(self._steps.durations[step]))
+            if name.removeprefix("dust_emission_") in self.model.elements:
+                self._sums[name][valid & np.isnan(values)] = np.nan  # dust from soil of unknown composition
         if not (seconds := self._periods.seconds_ending_with(step)):
             return None
-        means, self._sums = (
-            {name: (total / seconds).astype(np.float32) for name, total in self._sums.items()},
-            {},
-        )
-        for name in means.keys() - {"valid_time_fraction"}:
-            means[name][..., means["valid_time_fraction"] == 0] = np.nan
+        means, self._sums = {name: (total / seconds).astype(np.float32) for name, total in self._sums.items()}, {}
+        for name in means.keys() - {_VALID}:
+            means[name][..., means[_VALID] == 0] = np.nan
         return means

@@ -147,7 +147,7 @@ class Table:
         return [row[index] for row in self.rows]
 
     def names(self, role: str) -> list[str]:
-        """Return a column of names, none of which may be empty. Spellings that differ in case or a final stop are one."""
+        """Return a column of names, none empty. Spellings that differ in case or a final stop are one."""
         spellings: dict[str, str] = {}
         names = [
             spellings.setdefault(name.casefold().rstrip(".,;"), name)

@@ -1,0 +1,120 @@
+"""An I/O API emission stream for CMAQ, in g/s per cell."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from dustflux.errors import InputError, unknown
+from dustflux_drivers.inputs.plan import Plan
+from dustflux_drivers.outputs.ioapi_grid import IoapiGrid, describe_grid, read_griddesc
+from dustflux_drivers.outputs.periods import Periods
+from dustflux_drivers.outputs.spool import Spool
+from dustflux_drivers.outputs.writer import ModelFileWriter
+from dustflux_drivers.settings import Settings
+
+# Mass fractions of wind-blown dust in CMAQ's AERO_DATA.F.
+_MODES = {
+    "PMFINE": {
+        "SO4": 0.0225, "NO3": 0.0002, "CL": 0.00945, "NH4": 0.00005, "NA": 0.03935, "CA": 0.0794, "MG": 0.019,
+        "K": 0.0377, "FE": 0.03355, "AL": 0.05695, "SI": 0.19425, "TI": 0.0028, "MN": 0.00115, "H2O": 0.00541,
+        "OTHR": 0.48319, "LVPO1": 0.01501, "LVOO1": 2.23e-5,
+    },
+    "PMCOARSE": {"SOIL": 0.95358, "SO4": 0.02655, "CL": 0.0119, "H2O": 0.00637, "NO3": 0.0016},
+}  # fmt: skip
+# Each species' bin and share. The fine fractions sum to 0.99998, so they are scaled to keep the mass.
+_SPECIES = {
+    f"{mode}_{name}": (size, share / sum(shares.values()))
+    for size, (mode, shares) in enumerate(_MODES.items())
+    for name, share in shares.items()
+}
+_NAME, _TEXT = 16, 80  # characters, blank-padded
+_GRAMS_PER_KG = 1000
+
+
+class CmaqWriter(ModelFileWriter):
+    """CMAQ's dust species, on the run's grid or a window of it."""
+
+    def __init__(self, settings: Settings, plan: Plan, periods: Periods) -> None:
+        super().__init__(settings, plan, periods)
+        self._step = self.even_step()
+        self._described, self._cells = self._window()
+        if self._cells.size < self.grid.size:
+            plan.notes.append(
+                f"the file holds {self._cells.size:,} of the run's {self.grid.size:,} cells; the totals are of all"
+            )
+
+    def _window(self) -> tuple[IoapiGrid, np.ndarray]:
+        griddesc, name = self.settings.griddesc, self.settings.grid_name
+        if not griddesc:
+            try:
+                described = describe_grid(self.grid)
+                return described, described.cells_of(self.grid)
+            except InputError as reason:
+                raise self.refusal(f"its grid is not evenly spaced in a projection of the I/O API ({reason})") from None
+        grids = read_griddesc(Path(griddesc))
+        if name and all(name != grid.GDNAM for grid in grids):
+            raise unknown(f"grid in {griddesc}:", name, [grid.GDNAM for grid in grids])
+        fitting, reasons = [], []
+        for described in grids:
+            try:
+                fitting += [(described, described.cells_of(self.grid))] if name in (None, described.GDNAM) else []
+            except InputError as reason:
+                reasons.append(f"{described.GDNAM}: {reason}")
+        if not fitting:
+            raise self.refusal(f"no grid of {griddesc} is a window of it. {'; '.join(reasons[:5])}")
+        if len(fitting) > 1:
+            names = ", ".join(grid.GDNAM for grid, _ in fitting)
+            raise InputError(f"Several grids of {griddesc} fit. Choose with --grid-name: {names}.")
+        return fitting[0]
+
+    def write(self, path: Path, spool: Spool, attributes: dict[str, Any]) -> None:
+        assert self.grid.area is not None
+        flags = np.array([(date.strftime("%Y%j"), date.strftime("%H%M%S")) for date in self.dates]).astype(np.int32)
+        grams = _GRAMS_PER_KG * self.grid.area.ravel()[self._cells]
+        rows, columns = self._cells.shape
+        with netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_OFFSET") as dataset:
+            dataset.set_fill_off()
+            sizes = {"TSTEP": None, "DATE-TIME": 2, "LAY": 1, "VAR": len(_SPECIES), "ROW": rows, "COL": columns}
+            for dim, size in sizes.items():
+                dataset.createDimension(dim, size)
+            dataset.setncatts(self._header(*flags[0]) | attributes)
+            about = "Timestep-valid flags:  (1) YYYYDDD or (2) HHMMSS"
+            _define(dataset, "TFLAG", np.int32, ("TSTEP", "VAR", "DATE-TIME"), "<YYYYDDD,HHMMSS>", about)
+            for name in _SPECIES:
+                _define(dataset, name, np.float32, ("TSTEP", "LAY", "ROW", "COL"), "g/s", f"{name} in wind-blown dust")
+            for record, arrays in enumerate(spool.arrays(self.grid.shape)):
+                modes = arrays["dust_emission_by_size"].reshape(len(_MODES), -1)[:, self._cells] * grams
+                dataset["TFLAG"][record] = np.tile(flags[record], (len(_SPECIES), 1))
+                for name, (size, share) in _SPECIES.items():
+                    dataset[name][record, 0] = share * modes[size]
+
+    def _header(self, day: int, clock: int) -> dict[str, Any]:
+        hours, seconds = divmod(self._step, 3600)
+        header: dict[str, Any] = {
+            "IOAPI_VERSION": "ioapi-3.2 layout".ljust(_TEXT),
+            "EXEC_ID": "dustflux".ljust(_TEXT),
+            "FTYPE": 1,
+        }
+        # The start also stands in for the time of writing, so that the same run gives the same bytes.
+        for prefix in "CWS":
+            header |= {f"{prefix}DATE": day, f"{prefix}TIME": clock}
+        header |= {"TSTEP": hours * 10000 + seconds // 60 * 100 + seconds % 60, "NLAYS": 1, "NVARS": len(_SPECIES)}
+        header |= asdict(self._described) | {"GDNAM": self._described.GDNAM[:_NAME].ljust(_NAME)}
+        header |= {"VGTYP": -1, "VGTOP": np.float32(0), "VGLVLS": np.zeros(2, np.float32)}  # as area sources have
+        header |= {"UPNAM": "DUSTFLUX".ljust(_NAME), "VAR-LIST": "".join(name.ljust(_NAME) for name in _SPECIES)}
+        header |= {"FILEDESC": f"Wind-blown dust, {self.settings.scheme}".ljust(_TEXT), "HISTORY": " "}
+        return {name: np.int32(value) if isinstance(value, int) else value for name, value in header.items()}
+
+    def advice(self) -> str:
+        return (
+            "For CMAQ: raise N_EMIS_GR by one, name this file as GR_EMIS_nnn, and turn the inline dust off.\n"
+            "Map the stream's label to FINE_WBDUST and COARSE_WBDUST in Desid_SizeDist."
+        )
+
+
+def _define(dataset: Any, name: str, dtype: type, dims: tuple[str, ...], units: str, about: str) -> None:
+    attributes = {"long_name": name.ljust(_NAME), "units": units.ljust(_NAME), "var_desc": about.ljust(_TEXT)}
+    dataset.createVariable(name, dtype, dims).setncatts(attributes)
