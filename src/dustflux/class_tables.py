@@ -1,4 +1,4 @@
-"""From the codes of published maps to soil classes and land use. All are our choice, and replaceable."""
+"""From the codes of published maps to soil classes, textures and land use. All are our choice, and replaceable."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dustflux.classes import LandUse, NamedClass, SoilClass
+from dustflux.classes import LandUse, NamedClass, SoilClass, Texture
 from dustflux.errors import InputError, unknown
 
 LARGEST_CODE = 65535
@@ -88,6 +88,11 @@ _LAND_USE: dict[str, dict[str, Iterable[int]]] = {
     },
     "other_land_use": {},  # for a WRF land-use set that we have no table for
 }
+_TEXTURE: dict[str, dict[str, Iterable[int]]] = {
+    "wrf_texture": {texture.label: [texture.value] for texture in Texture}
+    | {"none": [0, 13, 14, 15, 16, 18], "sand": [1, 19], "clay": [12, 17]},
+    "ecmwf_texture": {"none": [0], "loamy_sand": [1, 6, 7], "loam": [2], "silt_loam": [3], "clay": [4, 5]},
+}
 
 # The last of Zobler's 106 units (107 is ice) in each group, from group 0 (water) to 27 (ice).
 _LAST_UNIT = (0, 5, 14, 18, 21, 22, 28, 35, 39, 40, 44, 47, 55, 57,
@@ -104,12 +109,12 @@ def class_tables(replacements: Mapping[str, Mapping[str, Any]] | None = None) ->
     >>> class_tables({"ecmwf_soil": {"gravel": [1, 2]}})["ecmwf_soil"](np.array([2.0])).tolist()
     [3.0]
     """
-    defaults = _SOIL | _LAND_USE
+    defaults = _SOIL | _LAND_USE | _TEXTURE
     for name in replacements or {}:
         if name not in defaults:
             raise unknown("table", name, defaults)
     return {
-        name: _table(name, SoilClass if name in _SOIL else LandUse, codes)
+        name: _table(name, SoilClass if name in _SOIL else Texture if name in _TEXTURE else LandUse, codes)
         for name, codes in {**defaults, **(replacements or {})}.items()
     }
 

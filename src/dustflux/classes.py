@@ -19,7 +19,7 @@ class NamedClass(IntEnum):
     def named(cls, name: str, kind: str) -> Self:
         """Return the class with this name, in any letter case."""
         try:
-            return cls[name.strip().upper()]
+            return cls["_".join(name.upper().replace("-", " ").split())]
         except KeyError:
             raise unknown(kind, name, (member.lower() for member in cls.__members__)) from None
 
@@ -48,6 +48,42 @@ class LandUse(NamedClass):
     ICE = 7
     CROPLAND = FARMLAND
     FOREST = WOODLAND
+
+
+class Texture(NamedClass):
+    """The twelve USDA textures, numbered as WRF's soil types."""
+
+    NONE = 0
+    SAND = 1
+    LOAMY_SAND = 2
+    SANDY_LOAM = 3
+    SILT_LOAM = 4
+    SILT = 5
+    LOAM = 6
+    SANDY_CLAY_LOAM = 7
+    SILTY_CLAY_LOAM = 8
+    CLAY_LOAM = 9
+    SANDY_CLAY = 10
+    SILTY_CLAY = 11
+    CLAY = 12
+
+
+class AridityZone(NamedClass):
+    """Aridity below 1.5, up to 2, up to 4, and above. It is unknown where no day is warmer than 10 C."""
+
+    UNKNOWN = 0
+    HUMID = 1
+    SEMI_ARID = 2
+    ARID = 3
+    DESERT = 4
+
+
+class StormFrequency(NamedClass):
+    """How often a station has dust storms."""
+
+    LOW = 0
+    HIGH = 1
+    EXTRA_HIGH = 2
 
 
 class SourceArea(NamedClass):

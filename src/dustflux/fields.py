@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dustflux.classes import LandUse, NamedClass, SoilClass, SourceArea
+from dustflux.classes import LandUse, NamedClass, SoilClass, SourceArea, Texture
 from dustflux.errors import InputError
 from dustflux_kernels import ranges
 from dustflux_kernels.cells import Range
@@ -94,6 +94,7 @@ WEATHER_FIELDS = _by_name(
     Field("snow_depth", "m", "depth of snow", ranges.SNOW_DEPTH),
     Field("soil_moisture", "m3 m-3", "volumetric water in the topsoil", ranges.FRACTION),
     Field("soil_temperature", "K", "temperature of the topsoil", ranges.TEMPERATURE),
+    Field("air_temperature", "K", "air temperature at 2 m", ranges.TEMPERATURE),
     Field("air_density", "kg m-3", "density of the air near the ground", ranges.AIR_DENSITY),
 )
 
@@ -123,6 +124,11 @@ SURFACE_FIELDS = _by_name(
     _fraction("clay_fraction", "clay content of the topsoil"),
     _fraction("sand_fraction", "sand content of the topsoil"),
     Field("porosity", "m3 m-3", "porosity of the topsoil", Range(0.0, 0.95)),
+    _classes("texture", "soil texture", Texture),
+    _fraction("silt_fraction", "topsoil mass in particles below 75 um"),
+    _fraction("roughness_factor", "K of the EPA formula"),
+    _fraction("width_factor", "L of the EPA formula"),
+    _fraction("cover_factor", "V of the EPA formula"),
     _classes("source_area", "source area, which sets the topsoil's elements", SourceArea),
     Field("cell_area", "m2", "area of the cell", Range(0.0, 6e14)),
     *(_fraction(f"{symbol.lower()}_fraction", f"mass fraction of {symbol} in the topsoil") for symbol in SYMBOLS),
