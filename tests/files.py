@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import eccodes
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -131,8 +132,6 @@ def wrfout(name, times, start="2020-03-01_00:00:00", shape=(3, 4), attrs=None, c
 
 def save_grib(dataset, name, edition=1, mars_class="ea", rain=None, **keys):
     """Write a dataset from `era5`. `rain(time)` gives the forecast start and step range of a tp message."""
-    import eccodes
-
     ids = {"u10": 165, "v10": 166, "tp": 228, "tp_mm": 228228, "slt": 43, "lsm": 172, "vsw": 260199}
     latitude, longitude = dataset.latitude.values, dataset.longitude.values
 
@@ -210,3 +209,14 @@ def geojson(name, *features):
     ]
     Path(name).write_text(json.dumps({"type": "FeatureCollection", "features": items}))
     return Path(name)
+
+
+def messages(path, name):
+    """Return the values, latitudes and longitudes of a GRIB file's messages of one name."""
+    found = []
+    with path.open("rb") as stream:
+        while message := eccodes.codes_grib_new_from_file(stream):
+            if eccodes.codes_get(message, "shortName") == name:
+                found.append([eccodes.codes_get_array(message, key) for key in ("values", "latitudes", "longitudes")])
+            eccodes.codes_release(message)
+    return np.array(found).transpose(1, 0, 2)

@@ -16,21 +16,11 @@ from dustflux_drivers.inputs import handles
 from dustflux_drivers.inputs.catalog import Catalog
 from dustflux_drivers.inputs.domain import Domain
 from dustflux_drivers.settings import Settings
-from files import BARE, BARE_SAND, DRY, era5, mass, output, read, save, wrfout
+from files import BARE, BARE_SAND, DRY, era5, mass, messages, output, read, save, wrfout
 
 SPHERE = reference.box_area(-90, 90, 360)
 WIND_AND_RAIN = "wind_speed", "precipitation_rate"
 ECMWF_CLASSES = np.array([0, 2, 1, 1, 4, 4, 2, 2])  # by slt
-
-
-def messages(path, name):
-    found = []
-    with path.open("rb") as stream:
-        while message := eccodes.codes_grib_new_from_file(stream):
-            if eccodes.codes_get(message, "shortName") == name:
-                found.append([eccodes.codes_get_array(message, key) for key in ("values", "latitudes", "longitudes")])
-            eccodes.codes_release(message)
-    return np.array(found).transpose(1, 0, 2)
 
 
 def speed(dataset, u="u10", v="v10"):

@@ -9,7 +9,7 @@ from dustflux import InputError
 from dustflux_drivers import synthetic
 from dustflux_drivers.outputs.reading import read_output
 from dustflux_drivers.outputs.target import check_target
-from dustflux_drivers.plots.maps import single_map
+from dustflux_drivers.plots.maps import map_panels
 from dustflux_drivers.plots.saving import save_figure
 from dustflux_drivers.replay.run import run
 from dustflux_drivers.team import Team
@@ -52,5 +52,5 @@ def _write_weather(folder: Path) -> None:
 def _draw(folder: Path) -> None:
     with read_output(folder / OUTPUT) as output:
         title = "Dust from a SYNTHETIC cold front over the Gobi (36 hours of made-up weather)"
-        figure = single_map(output.grid, 1000 * output.mass_per_area(), title, "emitted dust, g m$^{-2}$")
+        figure = map_panels(output.grid, {"": 1000 * output.mass_per_area()}, title, "emitted dust, g m$^{-2}$")
     save_figure(figure, folder / MAP)

@@ -48,16 +48,23 @@ class Regions:
             of_cell = np.where(of_cell < 0, names.index(ELSEWHERE), of_cell)
         return cls(names, of_cell, notes)
 
+    @classmethod
+    def of_rows(cls, labels: list[str]) -> "Regions":
+        """Return the regions that the rows of a table name."""
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(labels))}
+        if EVERYWHERE in numbers and len(numbers) > 1:
+            raise InputError(f"A region is called {EVERYWHERE!r}, which is the name of their sum. Rename it.")
+        return cls(list(numbers), np.array([numbers[name] for name in labels]))
+
     def sums(self, values: np.ndarray) -> np.ndarray:
         """Sum a field over each region, leaving out what is missing."""
-        return np.bincount(self.of_cell, np.nan_to_num(values.ravel()), len(self.names))
+        return np.bincount(self.of_cell, np.nan_to_num(values.ravel().astype(float)), len(self.names))
 
 
 def _from_polygons(path: Path, grid: Grid) -> tuple[list[str], np.ndarray]:
     polygons = Polygons.read(path, columns.roles(columns.DISTRICT), TableOptions())
-    labels = polygons.names("district")
-    numbers = {name: number for number, name in enumerate(dict.fromkeys(labels))}
-    return list(numbers), np.array([*map(numbers.get, labels), -1])[polygons.of_cells(grid)]
+    named = Regions.of_rows(polygons.names("district"))
+    return named.names, np.append(named.of_cell, -1)[polygons.of_cells(grid)]
 
 
 def _from_mask(path: Path, grid: Grid) -> tuple[list[str], np.ndarray]:

@@ -4,10 +4,10 @@ import textwrap
 
 from tabulate import tabulate
 
-from dustflux.papers import chen
+from dustflux.papers import chen, xuan
 from dustflux.papers.comparison import Comparison, Entry
 
-PAPERS = (chen.reproduce,)
+PAPERS = (chen.reproduce, xuan.reproduce)
 
 
 def reproduce_all() -> tuple[str, int]:

@@ -1,6 +1,7 @@
 """The grid to interpolate onto: that of a file, or a regular one in a box."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +14,9 @@ from dustflux_drivers.inputs.domain import Domain
 from dustflux_drivers.settings import Settings
 
 
-def target_grid(grid: str, bbox: str | None) -> Grid:
+def target_grid(grid: str, bbox: Any) -> Grid:
     """Return the grid of a file or, if `grid` is a number, cells of so many degrees that fill the box."""
-    settings = Settings(inputs=grid, bbox=bbox)  # type: ignore[arg-type]
+    settings = Settings(inputs=grid, bbox=bbox)
     try:
         degrees = float(grid)
     except ValueError:

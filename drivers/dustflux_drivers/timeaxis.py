@@ -11,6 +11,7 @@ import numpy as np
 from dustflux import InputError
 
 MINUTE, HOUR, DAY = 60, 3600, 86400
+MONTH = 30 * DAY  # as a nominal step, it stands for calendar months
 EPOCH = "seconds since 1970-01-01 00:00:00"
 
 _CALENDAR_ALIASES = {"gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
@@ -67,6 +68,8 @@ def label(time: Any, calendar: str) -> str:
 
 def length_label(seconds: float) -> str:
     """Return a length of time as it is shown to users."""
+    if seconds == MONTH:
+        return "a month"
     for unit, name in ((DAY, "days"), (HOUR, "h"), (MINUTE, "min")):
         if seconds >= (3 * DAY if unit == DAY else unit):
             return f"{seconds / unit:.4g} {name}"
@@ -136,6 +139,15 @@ class Steps:
         durations = np.where(regular, spacings, nominal)
         last = durations[-1] if durations.size and durations[-1] > _JITTER * nominal else nominal
         return cls(times, np.append(durations, last), calendar, nominal)
+
+    @classmethod
+    def of_months(cls, times: np.ndarray, calendar: str) -> "Steps":
+        """Return a step for each month that holds one of these times."""
+        months = np.unique(months_of(times, calendar)).tolist()
+        starts, ends = np.array(
+            [[month_start(calendar, month // 12, month % 12 + n) for month in months] for n in (1, 2)]
+        )
+        return cls(starts, ends - starts, calendar, MONTH)
 
     def __len__(self) -> int:
         return self.times.size

@@ -1,7 +1,6 @@
 """Flags that several commands share."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 from dustflux_drivers.choices import DATE_ORDERS, PRODUCTS
@@ -35,7 +34,7 @@ def add_param(parser: Any) -> None:
 
 def add_weather_options(parser: argparse.ArgumentParser, *, scheme: bool = True) -> None:
     """Add the inputs, and the flags that say how to read them."""
-    parser.add_argument("inputs", metavar="INPUT", nargs="*", help="weather files, folders or patterns")
+    parser.add_argument("inputs", metavar="INPUT", nargs="*", help="files, folders or patterns")
     parser.add_argument("--config", metavar="RUN.toml", help="settings; flags take precedence")
     fields = parser.add_argument_group("fields and scheme")
     fields.add_argument("--surface", metavar="[QUANTITY=]FILE", action="append", help="a surface map, on any grid")
@@ -90,18 +89,3 @@ def table_options(options: argparse.Namespace) -> Any:
     return TableOptions(
         dict(options.column), dict(options.unit), options.encoding, options.decimal, options.dates, options.sheet
     )
-
-
-def checked_outputs(options: argparse.Namespace, outputs: list[Any], inputs: list[Any]) -> list[Path]:
-    """Return the paths to write, once it is sure that they harm no other file. Inputs may be None."""
-    from dustflux import InputError
-    from dustflux_drivers.outputs.target import check_target
-
-    paths = [Path(output) for output in outputs]
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise InputError(f"The outputs {', '.join(map(str, paths))} must have different names.")
-    for path in paths:
-        check_target(
-            path, [Path(name) for name in inputs if name and not Path(name).is_dir()], overwrite=options.overwrite
-        )
-    return paths

@@ -1,6 +1,7 @@
 """The commands station, receptor, krige and reproduce."""
 
 import argparse
+import os
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,6 @@ from dustflux_drivers.cli.options import (
     add_param,
     add_table_options,
     assignment,
-    checked_outputs,
     table_options,
 )
 
@@ -104,10 +104,13 @@ def _winds_and_land(options: argparse.Namespace, records: Path, areas: Path | No
 
 def station(options: argparse.Namespace) -> None:
     """Compute the Tianjin erosion modulus and dust from station records."""
+    from dustflux_drivers.outputs.target import check_targets
     from dustflux_drivers.stations.yearly import report, yearly_erosion
     from dustflux_drivers.tables.writing import write_csv
 
-    (output,) = checked_outputs(options, [options.output], [options.file, options.areas, options.soil])
+    (output,) = check_targets(
+        [options.output], [options.file, options.areas, options.soil], overwrite=options.overwrite
+    )
     winds, parcels, parameters = _winds_and_land(options, options.file, options.areas)
     table = yearly_erosion(winds, parcels, parameters)
     write_csv(output, table)
@@ -118,6 +121,7 @@ def receptor(options: argparse.Namespace) -> None:
     """Compute the dust that reaches a place from the land upwind of it."""
     from dustflux.transport import COMPASS
     from dustflux_drivers.grids.grid import place_name
+    from dustflux_drivers.outputs.target import check_targets
     from dustflux_drivers.plots.rose import rose
     from dustflux_drivers.plots.saving import check_picture_name, save_figure
     from dustflux_drivers.polygons import is_geojson
@@ -125,8 +129,10 @@ def receptor(options: argparse.Namespace) -> None:
     from dustflux_drivers.tables.writing import write_csv
 
     inputs = [options.sources, options.pm10, options.districts, options.soil, *options.winds]
-    output, picture = checked_outputs(
-        options, [options.output, options.rose or Path(options.output).with_suffix(".png")], inputs
+    output, picture = check_targets(
+        [options.output, options.rose or f"{os.path.splitext(options.output)[0]}.png"],
+        inputs,
+        overwrite=options.overwrite,
     )
     check_picture_name(picture)
     observed = (
@@ -176,13 +182,16 @@ def _arrivals_from_run(options: argparse.Namespace) -> Any:
 def krige(options: argparse.Namespace) -> None:
     """Interpolate sampled size fractions of the soil onto a grid or districts."""
     from dustflux_drivers.kriging import SoilSamples
+    from dustflux_drivers.outputs.target import check_targets
     from dustflux_drivers.polygons import Polygons
     from dustflux_drivers.tables import columns
     from dustflux_drivers.tables.table import TableOptions
     from dustflux_drivers.tables.writing import show, show_notes, write_csv
     from dustflux_drivers.target_grid import target_grid
 
-    (output,) = checked_outputs(options, [options.output], [options.file, options.grid, options.districts])
+    (output,) = check_targets(
+        [options.output], [options.file, options.grid, options.districts], overwrite=options.overwrite
+    )
     samples = SoilSamples(options.file, table_options(options))
     if options.districts:
         means = samples.by_district(Polygons.read(options.districts, columns.roles(columns.DISTRICT), TableOptions()))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -152,12 +153,13 @@ def _fill_in(variable: Variable, source: Source, store: Store, axes: Axes, match
     variable.reader = readers[0] if len(readers) == 1 else FirstValid(tuple(readers))
     variable.stored_together = readers[0].stored_together
     variable.precision = abs(float(np.ravel(info.attrs.get("scale_factor", 0))[0]))
-    origin = f"{getattr(source, 'member', '') or getattr(source, 'path', '')} {store.attrs.get('history')}"
+    origin = f"{getattr(source, 'member', '') or Path(str(source)).name} {store.attrs.get('history')}"
     variable.is_monthly_mean = (
         info.attrs.get("GRIB_stepType") in MONTHLY_STEP_TYPES
         or bool(_MONTHLY_STREAM.search(origin))
         or (time is not None and time.is_monthly)
     )
+    variable.is_by_hour = bool(re.search(r"stream\W{1,6}(mnth|edmm)", origin))
     flags = np.ravel(info.attrs.get("flag_values", [])).tolist(), str(info.attrs.get("flag_meanings", "")).split()
     variable.class_names = tuple(zip(*flags, strict=False))
     variable.is_ensemble = bool(_ENSEMBLE_STREAM.search(origin))

@@ -8,12 +8,13 @@ import numpy as np
 from dustflux import InputError
 from dustflux_drivers.findings import Findings
 from dustflux_drivers.inputs.domain import Domain, Placed
+from dustflux_drivers.inputs.monthly import MonthlyMeans
 from dustflux_drivers.inputs.quantities import Pace
 from dustflux_drivers.inputs.rain import Rain, RainHints
 from dustflux_drivers.inputs.recipes import Recipe
 from dustflux_drivers.inputs.series import Interpolated, Series, Snapshots, check_same
 from dustflux_drivers.inputs.supply import Ingredient, Supply
-from dustflux_drivers.timeaxis import Steps
+from dustflux_drivers.timeaxis import MONTH, Steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +89,9 @@ class FeedMaker:
         if pace is Pace.SLOW:
             slow = Interpolated(sources, self._steps)
             return slow, [*ways, slow.how]
+        if self._steps.nominal == MONTH:
+            means = MonthlyMeans(sources, self._steps, self._rain_hints.product)
+            return means, [*ways, means.how]
         if first.quantity.name.startswith("precipitation"):
             rain = Rain(sources, self._steps, self._rain_hints)
             self.notes += rain.notes

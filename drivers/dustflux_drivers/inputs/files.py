@@ -89,6 +89,19 @@ def find_files(patterns: Iterable[str | os.PathLike[str]]) -> list[InputFile]:
     return [found[key] for key in sorted(found)]
 
 
+def is_table(path: Path) -> bool:
+    """Tell a CSV or Excel file from gridded data."""
+    try:
+        with path.open("rb") as stream:
+            head = stream.read(_HEAD_BYTES)
+        if head.startswith(b"PK"):
+            with zipfile.ZipFile(path) as archive:
+                return "xl/workbook.xml" in archive.namelist()
+    except (OSError, *_ZIP_ERRORS):
+        return False
+    return not _kind(head) and path.suffix.lower() not in _DATA_SUFFIXES
+
+
 def _data_files(path: Path, *, named: bool) -> Iterator[InputFile]:
     try:
         if not path.is_dir():

@@ -37,6 +37,7 @@ class _Series(NamedTuple):
     number: int
     grid: str
     monthly: bool
+    by_hour: bool
     analysis: bool
 
 
@@ -157,7 +158,13 @@ def _series_of(keys: _Keys) -> _Series | None:
     if number in _LAYERED_IDS and keys.text("typeOfLevel") == "soilLayer" and keys.number("bottomLevel") > 1:
         return None
     monthly = keys.text("stream") in _MONTHLY_STREAMS or keys.text("stepType") in MONTHLY_STEP_TYPES
-    return _Series(number, keys.text("md5GridSection"), monthly, keys.text("dataType") == "an")
+    return _Series(
+        number,
+        keys.text("md5GridSection"),
+        monthly,
+        keys.text("stream") in ("mnth", "edmm"),
+        keys.text("dataType") == "an",
+    )
 
 
 def _variable(keys: _Keys, series: _Series, file: InputFile, grid: Grid) -> Variable:
@@ -166,6 +173,7 @@ def _variable(keys: _Keys, series: _Series, file: InputFile, grid: Grid) -> Vari
     reader = GribReader(file, series.number, np.empty((0, 2), int), grid.shape, by_column)
     variable = Variable(quantity, keys.text("shortName"), str(file), grid, reader, units)
     variable.is_monthly_mean, variable.is_analysis = series.monthly, series.analysis
+    variable.is_by_hour = series.by_hour
     variable.grid_relative = grid.layout == "curvilinear" and bool(keys.number("uvRelativeToGrid"))
     return variable
 

@@ -52,9 +52,12 @@ class Plan:
     initial_state: StoredState | None
 
 
-def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand]) -> Plan:
-    """Find every field, settle the grid and the steps, and read what does not change."""
-    supplier = Supplier(catalog, settings)
+def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *, monthly: bool = False) -> Plan:
+    """Find every field, settle the grid and the steps, and read what does not change.
+
+    With `monthly`, the inputs are monthly means and each step is a month.
+    """
+    supplier = Supplier(catalog, settings, monthly_means=monthly)
     purpose = " and ".join(dict.fromkeys(demand.name for demand in demands))
     surface_needs = [need for demand in demands for need in demand.surface]
     weather_needs = [need for demand in demands for need in demand.weather(None)]
@@ -71,7 +74,7 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand]) -
         supplier.meet(weather_needs, purpose)
         raise error
     state = StoredState.read(Path(settings.initial_state), domain.grid) if settings.initial_state else None
-    steps, notes = choose_steps(pacing, settings, state)
+    steps, notes = choose_steps(pacing, settings, state, monthly=monthly)
     maker = FeedMaker(domain, steps, RainHints(settings.product, pacing[0].is_analysis, state))
 
     def opened(needs: list[Need]) -> dict[str, Feed | np.ndarray]:

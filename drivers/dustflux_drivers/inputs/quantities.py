@@ -123,6 +123,10 @@ _DESCRIBED = [
         standard_names=("soil_temperature",), ecmwf_ids=((139, "K"), (260360, "K")), wrf=(("TSLB", "K"),),
     ),
     _field(
+        "air_temperature", Pace.FAST, names=("t2m", "2t", "var_2t", "tas", "2m_temperature"),
+        standard_names=("air_temperature",), ecmwf_ids=((167, "K"),), wrf=(("T2", "K"),),
+    ),
+    _field(
         "green_fraction", Pace.SLOW, names=("green_fraction", "greenfrac", "gvf", "fcover"),
         standard_names=("vegetation_area_fraction",), wrf=(("VEGFRA", "%"), ("GREENFRAC", "1")),
     ),

@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from dustflux import LandUse, covers
+from dustflux import LandUse, SoilClass, covers
 from dustflux.class_tables import FAO_GROUP_OF_UNIT, CodeTable
+from dustflux.classes import Texture
 from dustflux.soil_texture import PROPERTY_TABLES, usda_texture
 
 LAND_USE_TABLES = ("usgs_land_use", "modis_land_use", "other_land_use")
@@ -22,11 +23,12 @@ _LAND_SHARES = {"farmland_fraction": (LandUse.FARMLAND,), "grassland_fraction": 
 
 # What to suggest for a field that no file holds.
 STAND_INS = {
-    "wind_speed": "for a test, use --set wind_speed=12",
+    "wind_speed": "assume one speed with --set wind_speed=5",
     "friction_velocity": "compute it from the wind with --param friction_velocity=surface",
     "precipitation_rate": "assume dry weather with --set precipitation_rate=0",
     "green_fraction": "assume bare ground with --set green_fraction=0",
     "soil_class": "assume one soil with --set soil_class=sand",
+    "texture": "assume one with --set texture=loam",
     "source_area": "assume one with --set source_area=china_2",
     "land_use": "assume one use with --set land_use=farmland",
 }
@@ -75,6 +77,12 @@ def _derived(tables: Mapping[str, CodeTable]) -> list[Recipe]:
             partial(_then, usda_texture, tables["wrf_soil"]),
             "USDA texture, table wrf_soil",
         ),
+        Recipe("soil_class", ("texture",), partial(_soil_of_texture, tables["wrf_soil"]), "table wrf_soil"),
+        *(
+            Recipe("texture", (f"{source}_soil",), tables[f"{source}_texture"], f"table {source}_texture")
+            for source in ("wrf", "ecmwf")
+        ),
+        Recipe("texture", ("sand_fraction", "clay_fraction"), usda_texture, "USDA texture"),
         *(by_table("land_use", name) for name in LAND_USE_TABLES),
         *(
             Recipe(field, (f"{name}_shares",), partial(_share_of_categories, tables[name], uses), f"table {name}")
@@ -106,6 +114,10 @@ def _derived(tables: Mapping[str, CodeTable]) -> list[Recipe]:
 
 def _then(first: Callable[..., np.ndarray], second: Callable[..., np.ndarray], *values: np.ndarray) -> np.ndarray:
     return second(first(*values))
+
+
+def _soil_of_texture(table: CodeTable, texture: np.ndarray) -> np.ndarray:
+    return np.where(texture == Texture.NONE, SoilClass.NONE, table(np.where(texture == Texture.NONE, np.nan, texture)))
 
 
 def _speed(eastward: np.ndarray, northward: np.ndarray) -> np.ndarray:

@@ -131,10 +131,20 @@ class Supplier:
     def _check(self, variables: list[Variable]) -> None:
         for variable in variables:
             variable.conversion()
-        if variables[0].quantity.pace is Pace.FAST and not self._monthly_means and (monthly := monthly_one(variables)):
+        if variables[0].quantity.pace is not Pace.FAST:
+            return
+        monthly = monthly_one(variables)
+        if monthly and not self._monthly_means:
             raise InputError(
                 f"{monthly} holds monthly means, which cannot stand for hourly weather: dust comes from the few "
-                "windiest hours. Download hourly data."
+                "windiest hours. Download hourly data, or make a climatological estimate with dustflux inventory."
+            )
+        if self._monthly_means and not monthly:
+            raise InputError(f"{variables[0]} is not monthly, but other inputs are. Give only one kind.")
+        if monthly and monthly.quantity.name.endswith("ward_wind"):
+            raise InputError(
+                f"{monthly.file} has only monthly means of the wind's components, in which opposite winds cancel.\n"
+                "Add the monthly mean 10m_wind_speed (si10), or assume one with --set wind_speed=3."
             )
 
 

@@ -41,6 +41,7 @@ class Variable:
     is_climatology: bool = False  # twelve records, January first
     layers: int = 0  # if its records are categories, how many
     is_monthly_mean: bool = False
+    is_by_hour: bool = False  # monthly means of each hour of the day
     is_analysis: bool = False
     is_ensemble: bool = False
     grid_relative: bool = False  # wind components follow the grid's axes

@@ -59,13 +59,15 @@ class Weather:
         return np.where(spikes, np.float32(np.nan), speed)
 
 
-def choose_steps(variables: list[Variable], settings: Settings, state: StoredState | None) -> tuple[Steps, list[str]]:
+def choose_steps(
+    variables: list[Variable], settings: Settings, state: StoredState | None, *, monthly: bool
+) -> tuple[Steps, list[str]]:
     """Return the steps at the times of these variables, within the settings' period, and notes on them."""
     calendar = variables[0].calendar
     times = np.unique(np.concatenate([usable_times(variable, calendar) for variable in variables]))
     nominal = round(settings.step) if settings.step else state.nominal if state and times.size == 1 else None
-    whole = Steps.at(times, calendar, nominal)
-    if whole.nominal > timeaxis.DAY:
+    whole = Steps.of_months(times, calendar) if monthly else Steps.at(times, calendar, nominal)
+    if whole.nominal > timeaxis.DAY and not monthly:
         raise InputError(
             f"The times of {variables[0]} are {timeaxis.length_label(whole.nominal)} apart, too far for weather. "
             "If each is a snapshot, say how many seconds it stands for with --step."
@@ -76,6 +78,8 @@ def choose_steps(variables: list[Variable], settings: Settings, state: StoredSta
     if not len(steps):
         period = f"{settings.start or 'the start'} and {settings.end or 'the end'}"
         raise InputError(f"No step lies between {period}. The input has {whole.describe()}.")
+    if monthly:
+        return steps, []
     steps, notes = _after(state, steps) if state else (steps, [])
     notes += steps.notes()
     if len(whole) == 1 and not nominal:

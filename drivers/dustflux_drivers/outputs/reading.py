@@ -66,10 +66,10 @@ class RunOutput(GriddedFile):
                 self.read(name, (..., record, slice(None), slice(None))), float(seconds), dtype=np.float64
             )
 
-    def mass_per_area(self) -> np.ndarray:
+    def mass_per_area(self, name: str = "dust_emission") -> np.ndarray:
         """Return the mass of the whole run in kg m-2; NaN for a cell that never had valid input."""
         total = np.full(self.grid.shape, np.nan)
-        for mass in self.masses():
+        for mass in self.masses(name):
             total = add_valid(total, mass)
         return total
 

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from dustflux import InputError
 
@@ -13,7 +14,8 @@ def check_target(target: Path, inputs: Iterable[Path], *, overwrite: bool) -> No
     """Refuse a path that is an input, cannot be written, or holds a file that was not to be replaced."""
     for source in inputs:
         same = target.exists() and source.exists() and target.samefile(source)
-        if same or target.resolve().is_relative_to(source.resolve()):
+        in_store = source.suffix == ".zarr" and target.resolve().is_relative_to(source.resolve())
+        if same or in_store:
             raise InputError(f"The output {target} is one of the inputs. Choose another name.")
     if target.exists() and not target.is_file():
         raise InputError(f"The output {target} is a folder or a device. Name a file.")
@@ -23,6 +25,16 @@ def check_target(target: Path, inputs: Iterable[Path], *, overwrite: bool) -> No
         raise InputError(f"The folder of the output, {target.parent}, does not exist.")
     if not os.access(target.parent, os.W_OK):
         raise InputError(f"The folder of the output, {target.parent}, is not writable.")
+
+
+def check_targets(targets: Iterable[Any], inputs: Iterable[Any], *, overwrite: bool) -> list[Path]:
+    """Check a command's outputs, and return their paths. Either list may hold None for a flag that is not given."""
+    paths, sources = ([Path(name) for name in names if name] for names in (targets, inputs))
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError(f"The outputs {', '.join(map(str, paths))} must have different names.")
+    for path in paths:
+        check_target(path, sources, overwrite=overwrite)
+    return paths
 
 
 def put_in_place(finished: Path, target: Path) -> None:

@@ -1,15 +1,19 @@
 """Maps of a positive quantity on a logarithmic scale."""
 
+import math
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 
-from dustflux_drivers.grids.grid import Grid
+from dustflux_drivers.grids.grid import Grid, signed_degrees
 
 _DECADES = 4  # shown below the highest value
-_NO_DUST, _MISSING = "#e4e4e4", "#9fb3c8"
+_NO_DUST, _MISSING, _LINES = "#e6e6e6", "#9fb3c8", "#333333"
+_COLOURS = ListedColormap(colormaps["YlOrBr"](np.linspace(0.08, 1, 256)))
+_KEY = "grey: no dust; blue: missing input"
 
 
 def log_scale(*fields: np.ndarray) -> LogNorm:
@@ -18,23 +22,122 @@ def log_scale(*fields: np.ndarray) -> LogNorm:
     return LogNorm(highest / 10**_DECADES, highest)
 
 
-def draw_map(axes: Any, grid: Grid, values: np.ndarray, scale: LogNorm) -> Any:
-    """Draw a field; zero is left pale and missing cells are grey-blue. Return what a colour bar needs."""
-    latitude, longitude = grid.coordinates()
-    longitude = np.unwrap(longitude, period=360, axis=1)
-    values = values.reshape(grid.shape)
-    axes.set_facecolor(_NO_DUST)
-    axes.pcolormesh(longitude, latitude, np.where(np.isnan(values), 1, np.nan), cmap=ListedColormap([_MISSING]))
-    mesh = axes.pcolormesh(longitude, latitude, np.where(values > 0, values, np.nan), norm=scale, cmap="YlOrBr")
-    axes.set(xlabel="degrees east", ylabel="degrees north")
-    axes.set_aspect(1 / max(np.cos(np.radians(latitude.mean())), 0.3))
-    return mesh
+class MapFrame:
+    """Where a grid's cells go on the page: in degrees, or by row and column if the grid holds a pole."""
+
+    x: np.ndarray
+    y: np.ndarray
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid, self._columns = grid, np.arange(grid.shape[1])
+        latitude, longitude = grid.coordinates()
+        self.is_mesh = min(grid.shape) > 1
+        x = (
+            np.unwrap(np.unwrap(longitude, period=360, axis=1), period=360, axis=0)
+            if self.is_mesh
+            else signed_degrees(longitude)
+        )
+        self._in_degrees = not self.is_mesh or np.abs(np.diff(x, axis=1)).max() < 60 or grid.layout == "regular"
+        if grid.layout == "regular" and np.ptp(x) > 340:  # the whole globe, centred on Greenwich
+            x = signed_degrees(longitude)
+            self._columns = np.argsort(x[0], kind="stable")
+        rows, columns = np.indices(grid.shape)
+        self.x, self.y = (x[:, self._columns], latitude) if self._in_degrees else (columns, rows)
+        self.aspect = 1 / max(math.cos(math.radians(latitude.mean())), 0.3) if self._in_degrees else 1.0
+        width, height = np.ptp(self.x), np.ptp(self.y) * self.aspect
+        self.height_per_width = float(np.clip(height / width, 0.4, 1.3)) if width and height else 0.6
+
+    def shaped(self, values: np.ndarray) -> np.ndarray:
+        """Return a field in the order of `x` and `y`."""
+        return np.asarray(values.reshape(self._grid.shape)[:, self._columns])
+
+    def draw(self, axes: Any, values: np.ndarray, scale: LogNorm, *, contours: bool = False) -> Any:
+        """Draw a field, and return what a colour bar needs."""
+        values = self.shaped(values)
+        positive = np.where(values > 0, values, np.nan)
+        backdrop = {"cmap": ListedColormap([_NO_DUST, _MISSING]), "vmin": 0, "vmax": 1, "rasterized": True}
+        if not self.is_mesh:
+            size = float(np.clip(40_000 / values.size, 2, 500))
+            axes.scatter(self.x, self.y, size, np.isnan(values), "s", linewidths=0, **backdrop)
+            drawn = axes.scatter(self.x, self.y, size, positive, "s", linewidths=0, norm=scale, cmap=_COLOURS)
+            axes.update_datalim([(self.x.min() - 1, self.y.min() - 1), (self.x.max() + 1, self.y.max() + 1)])
+        else:
+            x, y = (self.x[0], self.y[:, 0]) if self._grid.layout == "regular" else (_corners(self.x), _corners(self.y))
+            axes.pcolormesh(x, y, np.isnan(values), **backdrop)
+            # Contours pass over a cell without neighbours, so the cells are drawn beneath them too.
+            drawn = axes.pcolormesh(x, y, positive, norm=scale, cmap=_COLOURS, rasterized=True)
+            if contours and not np.isnan(positive).all():
+                top = math.ceil(2 * math.log10(scale.vmax or 1))
+                levels = 10 ** (np.arange(top - 2 * _DECADES, top + 1) / 2)
+                drawn = axes.contourf(
+                    self.x,
+                    self.y,
+                    np.ma.masked_invalid(positive),
+                    levels,
+                    norm=LogNorm(levels[0], levels[-1]),
+                    cmap=_COLOURS,
+                    extend="min",
+                    corner_mask=False,
+                )
+        axes.set_aspect(self.aspect)
+        if self._in_degrees:
+            axes.xaxis.set_major_formatter(lambda value, _: _degrees(signed_degrees(value), "EW"))
+            axes.yaxis.set_major_formatter(lambda value, _: _degrees(value, "NS"))
+            axes.locator_params(nbins=6)
+        else:
+            lines = axes.contour(self.x, self.y, self._grid.coordinates()[0], colors="grey", linewidths=0.4)
+            axes.clabel(lines, fmt=lambda value: _degrees(value, "NS"), fontsize=8)
+            axes.set(xlabel="column", ylabel="row")
+        return drawn
+
+    def outline(self, axes: Any, inside: np.ndarray) -> None:
+        """Draw the border of some cells, such as the land."""
+        if self.is_mesh and inside.any() and not inside.all():
+            axes.contour(self.x, self.y, self.shaped(inside).astype(float), [0.5], colors=_LINES, linewidths=0.6)
 
 
-def single_map(grid: Grid, values: np.ndarray, title: str, unit: str) -> Figure:
-    """Return a figure of one field."""
-    figure = Figure(figsize=(9, 5), layout="constrained")
-    axes = figure.subplots()
-    figure.colorbar(draw_map(axes, grid, values, log_scale(values)), label=unit, extend="min", shrink=0.8)
-    axes.set_title(title, parse_math=False)
+def _degrees(value: float, sides: str) -> str:
+    return f"{abs(value):.6g}°{sides[int(value < 0)] if abs(value) not in (0, 180) else ''}"
+
+
+def _corners(centres: np.ndarray) -> np.ndarray:
+    padded = np.pad(centres.astype(float), 1, "reflect", reflect_type="odd")
+    return np.asarray((padded[1:, 1:] + padded[1:, :-1] + padded[:-1, 1:] + padded[:-1, :-1]) / 4)
+
+
+def map_panels(
+    grid: Grid,
+    panels: dict[str, np.ndarray],
+    title: str,
+    unit: str,
+    *,
+    outlines: list[np.ndarray] | None = None,
+    contours: bool = False,
+    scale: LogNorm | None = None,
+) -> Figure:
+    """Return a figure of named fields on one colour scale."""
+    frame, scale = MapFrame(grid), scale or log_scale(*panels.values())
+    columns = 1 if len(panels) == 1 else 2 if len(panels) in (2, 4) else 3
+    rows, width = -(-len(panels) // columns), {1: 7.2, 2: 5.0, 3: 3.9}[columns]
+    figure = Figure(
+        figsize=(columns * width + 1.6, rows * (0.9 * width * frame.height_per_width + 0.5) + 0.7), layout="constrained"
+    )
+    all_axes = figure.subplots(rows, columns, squeeze=False).ravel()
+    drawn = []
+    for axes, (name, values) in zip(all_axes, panels.items(), strict=False):
+        drawn.append((bool((values > 0).any()), frame.draw(axes, values, scale, contours=contours)))
+        for inside in outlines or []:
+            frame.outline(axes, inside)
+        axes.set_title(name, parse_math=False, fontsize=11)
+    for axes in all_axes[len(panels) :]:
+        axes.remove()
+    if shown := [artist for has_dust, artist in drawn if has_dust]:
+        options = (
+            {"ticks": shown[0].levels[np.log10(shown[0].levels) % 1 < 0.1]}
+            if hasattr(shown[0], "levels")
+            else {"extend": "min"}
+        )
+        figure.colorbar(shown[0], ax=all_axes[: len(panels)], label=unit, shrink=0.85, **options)
+    figure.suptitle(title if shown else f"{title}: no dust", parse_math=False)
+    figure.supxlabel(_KEY, fontsize=9, color="grey")
     return figure

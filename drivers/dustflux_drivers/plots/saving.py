@@ -1,14 +1,19 @@
 """Writing a figure whole."""
 
+import io
 import warnings
 from pathlib import Path
+from typing import Any
 
+from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from dustflux import InputError
 from dustflux_drivers.outputs.target import whole_file
 
 _FORMATS = (".png", ".pdf", ".svg")
+_CHINESE_FONTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Zen Hei", "PingFang SC", "SimHei")
 
 
 def check_picture_name(path: Path) -> None:
@@ -17,8 +22,23 @@ def check_picture_name(path: Path) -> None:
         raise InputError(f"The picture {path} must end in {', '.join(_FORMATS)}.")
 
 
+def as_png(figure: Figure) -> bytes:
+    """Return a figure as the bytes of a PNG file."""
+    content = io.BytesIO()
+    _render(figure, content, format="png")
+    return content.getvalue()
+
+
+def _render(figure: Figure, target: Path | io.BytesIO, **options: Any) -> None:
+    installed = set(font_manager.get_font_names())
+    for text in figure.findobj(Text):
+        text.set_fontfamily(["DejaVu Sans", *(name for name in _CHINESE_FONTS if name in installed)])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a region's name in a script that no font has
+        figure.savefig(target, dpi=120, **options)
+
+
 def save_figure(figure: Figure, path: Path) -> None:
     """Write a picture in the format of its name's ending."""
-    with whole_file(path) as temporary, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a region's name in a script that no font has
-        figure.savefig(temporary, dpi=130)
+    with whole_file(path) as temporary:
+        _render(figure, temporary)

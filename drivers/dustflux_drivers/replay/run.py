@@ -21,7 +21,7 @@ from dustflux_drivers.inputs.stores import open_netcdf
 from dustflux_drivers.outputs.formats import WRITERS
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.outputs.spool import Spool, pack
-from dustflux_drivers.outputs.target import check_target, put_in_place
+from dustflux_drivers.outputs.target import check_targets, put_in_place
 from dustflux_drivers.replay import provenance
 from dustflux_drivers.replay.stream import Fields, Stream, joined
 from dustflux_drivers.replay.summary import Summary
@@ -86,8 +86,6 @@ class _Lead:
             raise InputError("No output given. Name the file to write with -o.")
         self._settings, self._output = settings, Path(settings.output)
         self._targets = [self._output, *([Path(settings.save_state)] if settings.save_state else [])]
-        if len({path.resolve() for path in self._targets}) < len(self._targets):
-            raise InputError(f"The output and --save-state are both {self._output}. Give them different names.")
         demand = scheme_demand(settings)
         self._catalog = Catalog.scan(settings)
         self._identity = provenance.identity(settings, self._catalog)
@@ -123,9 +121,8 @@ class _Lead:
 
     def _check_targets(self, *, overwrite: bool, unless_ours: bool = False) -> None:
         inputs = [*self._catalog.paths, *provenance.side_inputs(self._settings)]
-        for path in self._targets:
-            # An interrupted run may have got as far as its final state.
-            check_target(path, inputs, overwrite=overwrite or (unless_ours and path != self._output))
+        # An interrupted run may have got as far as its final state.
+        check_targets(self._targets[:1] if unless_ours else self._targets, inputs, overwrite=overwrite)
 
     def _summary_if_finished(self) -> dict[str, Any] | None:
         """Return the summary in the output, if that is of this very run, and clear up after it."""

@@ -72,7 +72,7 @@ def from_polygons(
 
     notes = winds.notes + parcels.notes
     if undirected:
-        hours = winds.rows["hours"][list(undirected)].sum()
+        hours = winds.rows["hours"].loc[list(undirected)].sum()
         notes.append(f"{hours:,.6g} eroding hours have a variable or missing direction: their dust arrives nowhere")
     dates = np.unique(date_labels(winds.rows["day"][winds.rows["hours"] > 0].to_numpy(float))).tolist()
     return Arrivals(pd.concat(parts), bins, dates, list(parcels.rows["district"].unique()), notes)

@@ -29,13 +29,14 @@ ROLES = columns.roles(
         "direction",
     ),
     columns.PRECIPITATION,
+    columns.TEMPERATURE,
     Role("snow_depth", "snow snowcover snwd snowdepth 积雪 积雪深度 雪深", "depth"),
     Role("pm10", "pm10concentration 可吸入颗粒物"),
     Role("wind_class", "class windspeedclass 风速等级 风速区间"),
     Role("hours", "duration 小时数 时数 累计时间 累积时间", "duration"),
 )
 
-_SENTINELS = (99.9, 99.99, 999, 999.9, 9999, 9999.9, 32744, 32766, 99999, 999990, 999998, 999999)
+SENTINELS = (99.9, 99.99, 999, 999.9, 9999, 9999.9, 32744, 32766, 99999, 999990, 999998, 999999)
 _TRACE = dict.fromkeys(("t", "tr", "trace", "微量", "32700"), 0.0)
 _UNIT_OF_HEADING = {"sknt": "knots", "spd": "", "wspd": ""}  # empty: archives differ, so the user must say
 _RAIN_LIKE = re.compile(r"rain|prec|prcp|pcp|降水|雨")
@@ -67,10 +68,15 @@ class StationWinds:
     """Rows of station, year, day, speed (m/s), direction, hours, left_out and pm10. Wind classes have no day."""
 
     rows: pd.DataFrame
-    origin: str
+    table: Table  # the index of `rows` counts its rows
     has_rain: bool = False
     counts: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def origin(self) -> str:
+        """The file's name."""
+        return self.table.origin
 
     def in_year(self, year: int) -> None:
         """Keep one year. A table that names no year is taken to be of this one."""
@@ -98,7 +104,7 @@ def read_winds(path: Path, options: TableOptions, utc_offset: float | None = Non
                 f"{table.origin} has no time column, nor year, month and day; its header has: "
                 f"{', '.join(table.headings)[:400]}.\nName it with --column time=HEADING."
             )
-        winds = _timed_records(table, utc_offset)
+        winds = timed_records(table, utc_offset)
     winds.notes += table.notes
     winds.rows["year"] = winds.rows["year"].astype("Int64")
     return winds
@@ -113,7 +119,7 @@ def measured(table: Table, role: str, highest: float, words: dict[str, float] | 
     values = written * (
         _speed_scale(table, role) if role == "wind_speed" else table.scale(role) if ROLES[role].kind else 1
     )
-    sentinels = [number for number in _SENTINELS if role != "pm10" or number > 1000]
+    sentinels = [number for number in SENTINELS if role != "pm10" or number > 1000]
     # 99 km/h is a real gale, and 99 mm a real downpour; in any other unit of speed it is a code.
     coded = np.isin(written, sentinels) | (written < 0) | ((written == 99) & (values > 40) & (role == "wind_speed"))
     beyond = ~coded & (values > highest)
@@ -161,7 +167,8 @@ def _stations(table: Table) -> list[str]:
     return table.names("station") if "station" in table else [""] * len(table)
 
 
-def _timed_records(table: Table, utc_offset: float | None) -> StationWinds:
+def timed_records(table: Table, utc_offset: float | None) -> StationWinds:
+    """Read a table of records with times."""
     times = read_times(table, utc_offset)
     speed, coded = measured(table, "wind_speed", SPIKE_SPEED)
     if np.isnan(speed).all():
@@ -170,7 +177,7 @@ def _timed_records(table: Table, utc_offset: float | None) -> StationWinds:
     rows["day"] = times // DAY
     rows["year"] = times.astype("datetime64[s]").astype("datetime64[Y]").astype(int) + 1970
     rows["pm10"] = measured(table, "pm10", np.inf)[0] if "pm10" in table else np.nan
-    winds = StationWinds(rows, table.origin, "precipitation" in table)
+    winds = StationWinds(rows, table, "precipitation" in table)
     winds.counts = {
         "records": len(table),
         "without a wind speed": int(np.isnan(speed).sum()) - coded,
@@ -187,6 +194,7 @@ def _leave_out_wet_days(winds: StationWinds, table: Table) -> None:
     days = rows.groupby(["station", "day"]).ngroup().to_numpy()
     if winds.has_rain:
         rain, coded = measured(table, "precipitation", _WETTEST_RECORD)
+        rows["rain"] = rain
         repeats = rows.assign(known=~np.isnan(rain)).groupby(["station", "time"])["known"].transform("sum")
         wet |= np.bincount(days, np.nan_to_num(rain) / np.maximum(repeats, 1))[days] >= RAIN_DAY * (1 - 1e-6)
         winds.counts["without a rain value (taken as no rain)"] = int(np.isnan(rain).sum())
@@ -210,8 +218,8 @@ def _leave_out_wet_days(winds: StationWinds, table: Table) -> None:
 
 def _add_durations(winds: StationWinds) -> None:
     """Give each record the time until the next, unless a gap follows. Records of one time share it."""
-    rows = winds.rows = winds.rows.sort_values(["station", "time"], kind="stable", ignore_index=True)
-    hours = np.zeros(len(rows))
+    rows = winds.rows = winds.rows.sort_values(["station", "time"], kind="stable")
+    hours, intervals_h = np.zeros((2, len(rows)))
     gaps, intervals = [], set()
     for station, own in rows.groupby("station").indices.items():
         times, position = np.unique(rows["time"].to_numpy()[own], return_inverse=True)
@@ -224,11 +232,12 @@ def _add_durations(winds: StationWinds) -> None:
             )
         valid = rows["speed"].notna().to_numpy()[own]
         hours[own] = valid * steps.durations[position] / HOUR / np.maximum(np.bincount(position, valid), 1)[position]
+        intervals_h[own] = steps.durations[position] / HOUR / np.bincount(position)[position]
         lacking = np.diff(times) - steps.durations[:-1]
         gaps += lacking[lacking > 0].tolist()
         intervals.add(steps.nominal)
         winds.notes += [note for note in steps.notes() if note.startswith("steps vary")]
-    rows["hours"] = hours
+    rows["hours"], rows["interval"] = hours, intervals_h
     repeated = rows.duplicated(["station", "time"])
     differing = repeated & ~rows.duplicated(["station", "time", "speed"])
     if differing.sum() > 0.4 * len(rows):
@@ -279,7 +288,7 @@ def _wind_classes(table: Table, role: str) -> StationWinds:
     if not parts:
         table.index("hours")
     rows = pd.concat(parts, ignore_index=True).assign(day=np.nan, left_out=False, pm10=np.nan)
-    winds = StationWinds(rows.fillna({"hours": 0.0}), table.origin, counts={"wind classes": len(table)})
+    winds = StationWinds(rows.fillna({"hours": 0.0}), table, counts={"wind classes": len(table)})
     winds.counts["without hours (taken as none)"] = int(rows["hours"].isna().sum())
     winds.notes.append("wind classes are taken at their midpoints; rain and snow days must already be left out")
     if (longest := rows.groupby(["station", "year"], dropna=False)["hours"].sum().max()) > 366 * 24:

@@ -34,6 +34,9 @@ UNITS: dict[str, dict[str, float]] = {
         **dict.fromkeys(("h", "hours", "hr", "小时"), 1.0),
         **dict.fromkeys(("min", "minutes", "分钟"), 1 / 60),
     },
+    "temperature": dict.fromkeys(
+        ("c", "degc", "celsius", "摄氏度", "k", "kelvin", "f", "degf"), 1.0
+    ),  # they have offsets
     "direction": dict.fromkeys(("deg", "degrees", "度"), 1.0),
 }
 
@@ -86,14 +89,15 @@ LONGITUDE = Role("longitude", "lon long lng 经度", "direction")
 WIND_SPEED = Role(
     "wind_speed",
     "wspm ws wind speed windspd ff ws10 windspeed10m meanwindspeed avgwindspeed winsavg2mi winsavg10mi spd wspd sknt "
-    "风速 平均风速 10米风速 2分钟平均风速 10分钟平均风速",
+    "风速 平均风速 10米风速 年均风速 2分钟平均风速 10分钟平均风速",
     "speed",
 )
 PRECIPITATION = Role(
     "precipitation",
-    "rain rainfall precip prcp prec pre pre1h rr p01m 降水 降水量 降雨 降雨量 雨量 小时降水量 过去1小时降水量",
+    "rain rainfall precip prcp prec pre pre1h rr p01m 降水 降水量 年降水量 降雨 降雨量 雨量 小时降水量 过去1小时降水量",
     "depth",
 )
+TEMPERATURE = Role("temperature", "temp t2m tem tair airtemperature 气温 温度 平均气温 年均温", "temperature")
 YEAR = Role("year", "yr yyyy 年 年份")
 TIME = (
     Role("time", "datetime timestamp validtime valid obstime localtime timeutc 时间 日期时间 观测时间 资料时间 时刻"),

@@ -203,6 +203,15 @@ class Table:
         self.require(role, ~(values > high), f"is above {high:g}")
         return values
 
+    def celsius(self, role: str, coded: tuple[float, ...] = ()) -> np.ndarray:
+        """Return a column of temperatures in degrees Celsius; `coded` values stand for missing ones."""
+        self.scale(role)
+        written, letter = self.numbers(role), self.stated_unit(role).removeprefix("deg")[:1]
+        values = {"k": written - 273.15, "f": (written - 32) / 1.8}.get(letter, written)
+        values = np.where(np.isin(np.abs(written), coded), np.nan, values)
+        self.require(role, ~(np.abs(values) > 70), f"is impossible in degrees Celsius. Say --unit {role}=K or F")
+        return values
+
     def shares(self, *roles: str, missing: bool = False) -> np.ndarray:
         """Return columns as fractions, a column each. They are percentages if they say so, or if most exceed 1."""
         columns = []
