@@ -73,3 +73,43 @@ def grassland(wind, cover_percent=0.0, hours=1.0):
 
 
 TONNES_PER_HECTARE_HOUR = 0.1 / 3600  # in kg m-2 s-1
+
+
+def grain_threshold(diameter, grain_density, air):
+    cohesion = math.sqrt(1 + 6e-7 / (grain_density * 9.81 * diameter**2.5))
+    reynolds = 1331 * (100 * diameter) ** 1.56 + 0.38
+    return 0.13 * math.sqrt(grain_density * 9.81 * diameter / air) * cohesion / math.sqrt(1.928 * reynolds**0.092 - 1)
+
+
+def gocart(wind, theta, air, porosity, silt_source, clay_source):
+    """Return the five bins."""
+    wetness, bins = theta / porosity, []
+    for n, (radius, share) in enumerate(zip((0.73, 1.4, 2.4, 4.5, 8), (0.1, 0.25, 0.25, 0.25, 0.25), strict=True)):
+        threshold = grain_threshold(2e-6 * radius, 2650 if n else 2500, air) * (
+            1.2 + 0.2 * math.log10(max(wetness, 1e-3))
+        )
+        bins.append(
+            0.8e-9 * (silt_source if n else clay_source) * share * wind**2 * max(0, wind - threshold) * (wetness < 0.5)
+        )
+    return bins
+
+
+def afwa(friction, theta, air, porosity, sand, clay, source):
+    radii, densities = (0.71, 1.37, 2.63, 5, 9.5, 18.1, 34.5, 65.5, 125), [2500] + [2650] * 8
+    masses = [clay] + [(1 - sand - clay) / 5] * 5 + [sand / 3] * 3
+    areas = [mass / (density * radius) for mass, density, radius in zip(masses, densities, radii, strict=True)]
+    moist, total = fecan(theta, porosity, clay, 2650 * (1 - clay) + 2500 * clay), 0
+    for area, density, radius in zip(areas, densities, radii, strict=True):
+        threshold = moist * grain_threshold(2e-6 * radius, density, air)
+        total += area / sum(areas) * air / 9.81 * max(0, friction - threshold) * (friction + threshold) ** 2
+    return source * min(10 ** (13.6 * clay - 6), 5.25e-4) * total
+
+
+def kok(friction, theta, air, porosity, clay):
+    threshold = fecan(theta, porosity, clay) * math.sqrt(0.0123 * (2650 * 9.81 * 75e-6 + 1.65e-4 / 75e-6) / air)
+    if friction <= threshold:
+        return 0.0
+    standardised = max(0.16, threshold * math.sqrt(air / 1.225))
+    x = standardised / 0.16 - 1
+    coefficient = 0.02 * 4.4e-5 * math.exp(-2 * x) * min(max(clay, 0.05), 0.2)
+    return coefficient * air * (friction**2 - threshold**2) / standardised * (friction / threshold) ** min(2.7 * x, 2.5)

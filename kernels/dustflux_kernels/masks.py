@@ -6,8 +6,8 @@ import numpy as np
 
 from dustflux_kernels import ranges
 from dustflux_kernels.cells import ONE, ZERO, Cells, at, given, outside, positive_part, single
-from dustflux_kernels.compiler import cell_formula
-from dustflux_kernels.outputs import EMITTING, FROZEN_SOIL, RAIN, SNOW, VEGETATION
+from dustflux_kernels.compiler import cell_formula, cell_loop
+from dustflux_kernels.outputs import EMITTING, FROZEN_SOIL, RAIN, SNOW, VEGETATION, WEAK_WIND, Outputs, store_flux
 
 FREEZING_POINT = single(273.15)  # K
 
@@ -73,3 +73,12 @@ def impossible_masks(masks: Masks, cell: int) -> bool:
         | outside(masks.snow_depth, cell, ranges.SNOW_DEPTH)
         | outside(masks.soil_temperature, cell, ranges.TEMPERATURE)
     )
+
+
+@cell_loop
+def apply_masks(outputs: Outputs, masks: Masks, open_flux: np.ndarray, erodible_share: np.ndarray) -> None:
+    """Mask a flux that was computed elsewhere for bare, dry land."""
+    for cell in range(outputs.flux.size):
+        open_share, closed_by = advance_masks(masks, cell)
+        flux = erodible_share[cell] * open_share * open_flux[cell]
+        store_flux(outputs, cell, flux, erodible_share[cell] > ZERO, open_flux[cell] > ZERO, closed_by, WEAK_WIND)

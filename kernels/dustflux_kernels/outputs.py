@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustflux_kernels.cells import ZERO, store
-from dustflux_kernels.compiler import cell_formula
+from dustflux_kernels.cells import ZERO, single, store
+from dustflux_kernels.compiler import cell_formula, cell_loop
 
 # Stored in output files: append, never renumber.
 EMITTING, MISSING_INPUT, NOT_ERODIBLE, WEAK_WIND, MOIST_SOIL, VEGETATION, SNOW, RAIN, FROZEN_SOIL = range(9)
@@ -34,3 +34,13 @@ def store_flux(
     factor = factor if erodible else NOT_ERODIBLE
     factor = EMITTING if flux > ZERO else factor
     store(outputs.limiting_factor, cell, MISSING_INPUT if flux != flux else factor)
+
+
+@cell_loop
+def rescale(outputs: Outputs, factors: np.ndarray) -> None:
+    """Multiply a step's flux by a factor for each cell."""
+    for cell in range(factors.size):
+        flux = single(outputs.flux[cell]) * factors[cell]
+        outputs.flux[cell] = flux
+        if not factors[cell] > ZERO:
+            store(outputs.limiting_factor, cell, MISSING_INPUT if flux != flux else NOT_ERODIBLE)

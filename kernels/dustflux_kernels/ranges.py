@@ -8,4 +8,5 @@ FRICTION_VELOCITY = Range(0.0, 15.0)  # m s-1
 PRECIPITATION_RATE = Range(0.0, 1.0, 1e-9)  # kg m-2 s-1; the one-minute record is about 0.6
 SNOW_DEPTH = Range(0.0, 1000.0, 1e-6)  # m; models give glaciers a nominal depth of up to 100
 AIR_DENSITY = Range(0.3, 2.5)  # kg m-3, near the ground
+WEATHER_ROUGHNESS = Range(0.0, 100.0)  # m
 TEMPERATURE = Range(150.0, 380.0)  # K; rules out degrees Celsius

@@ -25,3 +25,13 @@ def count_codes(counts: np.ndarray, codes: np.ndarray) -> None:
         if cell == codes.size or codes[cell] != codes[start]:
             counts[codes[start]] += cell - start
             start = cell
+
+
+@cell_loop
+def weighted_sum(flux: np.ndarray, area: np.ndarray) -> float:
+    """Return the sum of flux times area over the cells that emit."""
+    total = 0.0
+    for cell in range(flux.size):
+        if flux[cell] > 0:
+            total += flux[cell] * area[cell]
+    return total

@@ -59,7 +59,11 @@ class Field:
         if self.classes is not None:
             return "must be one of " + ", ".join(f"{item.value} ({item.label})" for item in self.classes)
         span = f"must lie between {self.allowed.low:g} and {self.allowed.high:g}"
-        return f"{span} (a fraction, not a percentage)" if self.unit == "1" else f"{span} {self.unit}"
+        return (
+            f"{span} (a fraction, not a percentage)"
+            if self.allowed == ranges.FRACTION
+            else f"{span} {self.unit}".removesuffix(" 1")
+        )
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,7 @@ WEATHER_FIELDS = _by_name(
     Field("snow_depth", "m", "depth of snow", ranges.SNOW_DEPTH),
     Field("soil_moisture", "m3 m-3", "volumetric water in the topsoil", ranges.FRACTION),
     Field("soil_temperature", "K", "temperature of the topsoil", ranges.TEMPERATURE),
+    Field("weather_roughness", "m", "the weather model's roughness length", ranges.WEATHER_ROUGHNESS),
     Field("air_temperature", "K", "air temperature at 2 m", ranges.TEMPERATURE),
     Field("air_density", "kg m-3", "density of the air near the ground", ranges.AIR_DENSITY),
 )
@@ -123,7 +128,11 @@ SURFACE_FIELDS = _by_name(
     _fraction("erodible_fraction", "erodible share of the land"),
     _fraction("clay_fraction", "clay content of the topsoil"),
     _fraction("sand_fraction", "sand content of the topsoil"),
-    Field("porosity", "m3 m-3", "porosity of the topsoil", Range(0.0, 0.95)),
+    Field("porosity", "m3 m-3", "porosity of the topsoil", Range(0.01, 0.95)),
+    _fraction("source_function", "Ginoux's source function, the sum of WRF's EROD"),
+    _fraction("silt_source", "layer 2 of WRF's EROD"),
+    _fraction("clay_source", "layer 3 of WRF's EROD"),
+    Field("scale_factor", "1", "multiplies the flux", Range(0.0, 1e9)),
     _classes("texture", "soil texture", Texture),
     _fraction("silt_fraction", "topsoil mass in particles below 75 um"),
     _fraction("roughness_factor", "K of the EPA formula"),

@@ -16,8 +16,9 @@ from dustflux.schemes.base import Step
 from dustflux.sizes import WHOLE, SizeBins, size_bins, transfer_matrix
 from dustflux.state import STATE_VERSION, ModelState
 from dustflux.surface import Surface
+from dustflux.threads import Threaded, thread_count
 from dustflux_kernels.cells import Cells
-from dustflux_kernels.outputs import Outputs
+from dustflux_kernels.outputs import Outputs, rescale
 from dustflux_kernels.tally import add_mass
 
 _FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
@@ -40,6 +41,8 @@ class EmissionModel:
         from the surface: a field such as `ca_fraction`, or else `source_area`.
     diagnostics : bool or collection of str
         Which of the scheme's diagnostics to keep in `diagnostics` at each step; True for all.
+    threads : int or "auto"
+        Threads for `step`; they pay off on large tiles. "auto" takes this MPI rank's share of the node's cores.
     **parameters
         The scheme's parameters, where they differ from its defaults.
 
@@ -59,6 +62,7 @@ class EmissionModel:
         bins: str | Sequence[float] | SizeBins | None = None,
         elements: str | Sequence[str] = (),
         diagnostics: bool | Collection[str] = False,
+        threads: int | str = 1,
         **parameters: Any,
     ) -> None:
         if not isinstance(surface, Surface):
@@ -73,9 +77,16 @@ class EmissionModel:
         _require(chemistry.needs(self.elements), surface.fields, "For its elements, the surface")
         self._composition = chemistry.mass_fractions(surface, self.elements).astype(np.float32)
         self._mass = np.zeros(surface.size) if "cell_area" in surface else None
-        self._scheme = scheme_class(surface, self.parameters)
+        self._scale = surface.cells("scale_factor").astype(np.float32) if "scale_factor" in surface else None
+        count = min(thread_count(threads), surface.size)
+        self._scheme = (
+            Threaded(scheme_class, surface, self.parameters, count)
+            if count > 1
+            else scheme_class(surface, self.parameters)
+        )
         self._clock = RainClock(surface.size, getattr(self.parameters, "drying_time", 1.0))
         self._accepted_names: tuple[str, ...] | None = None
+        self._own_bins = scheme_class.own_bins
         self.bins = scheme_class.own_bins if bins is None else size_bins(bins)
         self._transfer = transfer_matrix(scheme_class.own_bins or WHOLE, self.bins or WHOLE).astype(np.float32)
 
@@ -111,9 +122,12 @@ class EmissionModel:
         cells = {name: self._as_cells(name, values) for name, values in weather.items()}
         flux = self._flux_array(out)
         outputs = Outputs(flux.ravel(self.surface.order), *self._diagnostic_outputs)
-        if self._scheme.emit(Step(cells, outputs, self._clock, ticks)):
+        clock = self._clock
+        if self._scheme.emit(Step(cells, outputs, clock.ticks, clock.next_ticks, ticks, clock.drying_ticks)):
             self._refuse(weather, flux)
-        self._clock.commit(remainder)
+        clock.commit(remainder)
+        if self._scale is not None:
+            rescale(outputs, self._scale)
         if self._mass is not None:
             add_mass(self._mass, outputs.flux, float(dt))
         if out is None or out is flux:
@@ -126,8 +140,8 @@ class EmissionModel:
         if self.bins is None:
             raise InputError(f"{self.scheme} has no size bins of its own. Pass bins= to EmissionModel.")
         self._check_shape("flux", np.asarray(flux))
-        shares = self._scheme.bin_shares if self._scheme.own_bins else np.ones((1, 1), np.float32)
-        if self.bins != self._scheme.own_bins:  # no matrix product, whose rounding would depend on the tile
+        shares = self._scheme.bin_shares()
+        if self.bins != self._own_bins:  # no matrix product, whose rounding would depend on the tile
             shares = reduce(
                 np.add, (column[:, None] * own for column, own in zip(self._transfer.T, shares, strict=True))
             )

@@ -29,6 +29,19 @@ def number(default: float | None, unit: str, about: str, low: float, high: float
     return dataclasses.field(default=default, metadata={"parse": parse, "unit": unit, "about": about})
 
 
+def numbers(default: tuple[float, ...], unit: str, about: str, low: float, high: float) -> Any:
+    """Declare a fixed count of numbers, which a flag separates by commas."""
+    parse_one = number(0.0, unit, about, low, high).metadata["parse"]
+
+    def parse(name: str, value: Any) -> tuple[float, ...]:
+        items = value.split(",") if isinstance(value, str) else np.ravel(np.array(value, object))
+        if len(items) != len(default):
+            raise InputError(f"Parameter {name} is {value!r}, but must be {len(default)} numbers.")
+        return tuple(parse_one(name, item) for item in items)
+
+    return dataclasses.field(default=default, metadata={"parse": parse, "unit": unit, "about": about})
+
+
 def switch(about: str) -> Any:
     """Declare an option that is off unless it is turned on."""
 

@@ -1,20 +1,57 @@
-"""The schemes, by name."""
+"""The schemes, by name: our own, and those that other packages offer as `dustflux.schemes` entry points."""
 
-from dustflux.errors import unknown
+import functools
+from typing import Any
+
+from dustflux.errors import InputError, unknown
+from dustflux.schemes.afwa import Afwa
 from dustflux.schemes.base import Scheme
+from dustflux.schemes.formula import FormulaScheme
 from dustflux.schemes.gillette_passi import GillettePassi
+from dustflux.schemes.gocart import Gocart
+from dustflux.schemes.kok import Kok
+from dustflux.schemes.shared import MaskParameters
+from dustflux.schemes.tegen_fung import TegenFung
 from dustflux.schemes.tianjin import Tianjin
+from dustflux.schemes.westphal import Westphal
+
+__all__ = ["DEFAULT_SCHEME", "FormulaScheme", "MaskParameters", "Scheme", "scheme_named", "scheme_names"]
 
 DEFAULT_SCHEME = "gillette-passi"
 
-SCHEMES: dict[str, type[Scheme]] = {
+_SCHEMES: dict[str, type[Scheme]] = {
     "gillette-passi": GillettePassi,
     "tianjin": Tianjin,
+    "gocart": Gocart,
+    "afwa": Afwa,
+    "kok": Kok,
+    "tegen-fung": TegenFung,
+    "westphal": Westphal,
 }
 
 
+@functools.cache
+def _offered() -> dict[str, Any]:
+    from importlib.metadata import entry_points
+
+    return {entry.name: entry for entry in entry_points(group="dustflux.schemes")}
+
+
+def scheme_names() -> list[str]:
+    """Return the name of every scheme that is installed."""
+    return list(_SCHEMES | _offered())
+
+
 def scheme_named(name: str) -> type[Scheme]:
-    """Return a scheme's class."""
-    if name not in SCHEMES:
-        raise unknown("scheme", name, SCHEMES)
-    return SCHEMES[name]
+    """Return a scheme's class. Another package cannot take the name of one of ours."""
+    if name in _SCHEMES:
+        return _SCHEMES[name]
+    if name not in _offered():
+        raise unknown("scheme", name, scheme_names())
+    try:
+        scheme = _offered()[name].load()
+    except Exception as error:
+        raise InputError(f"The scheme {name} ({_offered()[name].value}) cannot be loaded: {error!r}") from error
+    if not (isinstance(scheme, type) and issubclass(scheme, Scheme)):
+        raise InputError(f"The scheme {name} ({_offered()[name].value}) is not a subclass of dustflux.schemes.Scheme.")
+    return scheme

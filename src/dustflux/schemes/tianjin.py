@@ -8,7 +8,8 @@ from dustflux import erosion
 from dustflux.classes import LandUse
 from dustflux.errors import InputError
 from dustflux.fields import Need
-from dustflux.schemes.base import GREENNESS, LAND_MASK, MaskParameters, Scheme, Step
+from dustflux.schemes.base import Scheme, Step
+from dustflux.schemes.shared import GREENNESS, LAND_MASK, WetnessParameters
 from dustflux.surface import Surface
 from dustflux_kernels import tianjin as kernel
 
@@ -17,7 +18,7 @@ _SHARES = ("farmland_fraction", "grassland_fraction")
 
 
 @dataclass(frozen=True, kw_only=True)
-class TianjinParameters(MaskParameters, erosion.ErosionParameters):
+class TianjinParameters(WetnessParameters, erosion.ErosionParameters):
     """Settings of the Tianjin scheme."""
 
 
@@ -32,7 +33,7 @@ class Tianjin(Scheme):
         soil = np.array([surface.cells(name, default) for name, default in erosion.DEFAULT_SOIL.items()])
         dust_share = soil.sum(axis=0)
         erosion.check_soil_sum(dust_share)
-        self.bin_shares = (soil / np.where(dust_share > 0, dust_share, 1)).astype(np.float32)
+        self._bin_shares = (soil / np.where(dust_share > 0, dust_share, 1)).astype(np.float32)
         land = np.maximum(surface.cells("land_fraction", 1.0) * surface.cells("erodible_fraction", 1.0), 0)
         farmland, grassland = (_FLUX_PER_RATE * dust_share * land * share for share in _land_shares(surface))
         self._farmland = farmland.astype(np.float32)
@@ -63,13 +64,16 @@ class Tianjin(Scheme):
     def emit(self, step: Step) -> bool:
         return kernel.emit(
             step.outputs,
-            self._parameters.masks(step, green_limit=None),
+            self._parameters.masks(step),
             step.weather["wind_speed"],
             step.weather.get("green_fraction"),
             self._farmland,
             self._grassland,
             self._erosion,
         )
+
+    def bin_shares(self) -> np.ndarray:
+        return self._bin_shares
 
 
 def _land_shares(surface: Surface) -> tuple[np.ndarray, np.ndarray]:

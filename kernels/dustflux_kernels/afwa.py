@@ -1,0 +1,73 @@
+"""The AFWA dust flux, as WRF-Chem has it: saltation in nine sizes, and the dust that it blasts out."""
+
+import math
+
+import numpy as np
+
+from dustflux_kernels import ranges
+from dustflux_kernels.cells import ONE, ZERO, Cells, at, outside, positive_part, single, store
+from dustflux_kernels.compiler import cell_formula, cell_loop
+from dustflux_kernels.fecan import Moisture, moisture_factor
+from dustflux_kernels.outputs import EMITTING, MOIST_SOIL, SNOW, VEGETATION, Outputs, store_flux
+
+SALTATORS = 9
+FIRST_SILT, FIRST_SAND = 1, 6
+
+_ROUGHEST, _DEEPEST_SNOW = single(0.2), single(0.01)  # m
+
+
+@cell_formula
+def saltation(friction_velocity: float, threshold: float) -> float:
+    """Return (u* - u*t) (u* + u*t)^2 in m3 s-3, or zero below the threshold."""
+    both = friction_velocity + threshold
+    return positive_part(friction_velocity - threshold) * both * both
+
+
+@cell_loop
+def emit(
+    outputs: Outputs,
+    friction_velocities: Cells,
+    moisture: Moisture,
+    air_density: Cells,
+    roughness: Cells,
+    snow_depth: Cells,
+    clay_weight: np.ndarray,
+    silt_weight: np.ndarray,
+    sand_weight: np.ndarray,
+    onsets: tuple[float, ...],
+    cover: tuple[float, ...],
+) -> bool:
+    """Compute one step; return whether any input was impossible.
+
+    `onsets` are the dry thresholds at an air density of 1, and `cover` the ground that a unit mass of each
+    size covers. The weights hold all else that does not change.
+    """
+    impossible, lowest_onset = False, min(onsets)
+    for cell in range(outputs.flux.size):
+        friction_velocity, density = at(friction_velocities, cell), at(air_density, cell)
+        dry_scale = ONE / math.sqrt(density)
+        scale = moisture_factor(moisture, cell) * dry_scale
+        silt = sand = ZERO
+        for size in range(FIRST_SILT, FIRST_SAND):
+            silt += cover[size] * saltation(friction_velocity, onsets[size] * scale)
+        for size in range(FIRST_SAND, SALTATORS):
+            sand += cover[size] * saltation(friction_velocity, onsets[size] * scale)
+        clay = cover[0] * saltation(friction_velocity, onsets[0] * scale)
+        lifting = density * (clay_weight[cell] * clay + silt_weight[cell] * silt + sand_weight[cell] * sand)
+
+        z0, snow = at(roughness, cell), at(snow_depth, cell)
+        closed_by = VEGETATION if z0 > _ROUGHEST else SNOW if snow > _DEEPEST_SNOW else EMITTING
+        open_share = (ONE if closed_by == EMITTING else ZERO) + ZERO * (z0 + snow)  # missing stays missing
+        erodible = clay_weight[cell] + silt_weight[cell] + sand_weight[cell] > ZERO
+        windy = friction_velocity > lowest_onset * dry_scale
+        store_flux(outputs, cell, open_share * lifting, erodible, windy, closed_by, MOIST_SOIL)
+        store(outputs.friction_velocity, cell, friction_velocity)
+        store(outputs.threshold_friction_velocity, cell, lowest_onset * scale)
+        impossible |= (
+            outside(friction_velocities, cell, ranges.FRICTION_VELOCITY)
+            | outside(moisture.volumetric, cell, ranges.FRACTION)
+            | outside(air_density, cell, ranges.AIR_DENSITY)
+            | outside(roughness, cell, ranges.WEATHER_ROUGHNESS)
+            | outside(snow_depth, cell, ranges.SNOW_DEPTH)
+        )
+    return impossible

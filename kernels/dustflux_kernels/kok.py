@@ -1,0 +1,66 @@
+"""The dust flux of Kok et al. (2014)."""
+
+import math
+
+from dustflux_kernels import ranges
+from dustflux_kernels.cells import ONE, ZERO, Cells, Range, at, outside, positive_part, single, store
+from dustflux_kernels.compiler import cell_formula, cell_loop
+from dustflux_kernels.elementary import exp, log
+from dustflux_kernels.fecan import Moisture, moisture_factor
+from dustflux_kernels.masks import Masks, advance_masks, impossible_masks
+from dustflux_kernels.outputs import MOIST_SOIL, Outputs, store_flux
+
+STANDARD_AIR_DENSITY = 1.225  # kg m-3
+
+_BEST_THRESHOLD = single(0.16)  # m s-1, standardised, of the most erodible soil
+_PER_BEST_THRESHOLD = single(1 / 0.16)
+_PER_ROOT_STANDARD_DENSITY = single(STANDARD_AIR_DENSITY**-0.5)
+_DECAY, _FRAGMENTATION, _STEEPEST = single(2.0), single(2.7), single(2.5)
+
+
+@cell_formula
+def kok(shear: float, threshold: float) -> float:
+    """Return exp(-2x) rho (u*^2 - u*t^2) / us (u*/u*t)^min(2.7x, 2.5) in kg m-2 s-1, or zero below the threshold.
+
+    Both arguments are friction velocities times sqrt(rho), which takes the density out of all the rest.
+    """
+    standardised = threshold * _PER_ROOT_STANDARD_DENSITY
+    standardised = _BEST_THRESHOLD if standardised < _BEST_THRESHOLD else standardised
+    x = standardised * _PER_BEST_THRESHOLD - ONE
+    exponent = _STEEPEST if _FRAGMENTATION * x > _STEEPEST else _FRAGMENTATION * x
+    per_both = ONE / (threshold * standardised)  # one division serves for two
+    ratio = (threshold if shear < threshold else shear) * standardised * per_both
+    stress = positive_part((shear - threshold) * (shear + threshold))
+    return exp(exponent * log(ratio) - _DECAY * x) * stress * threshold * per_both
+
+
+@cell_loop
+def emit(
+    outputs: Outputs,
+    masks: Masks,
+    moisture: Moisture,
+    speeds: Cells,
+    speed_range: Range,
+    air_density: Cells,
+    drag: Cells,
+    coefficient: Cells,
+    dry_threshold: float,
+) -> bool:
+    """Compute one step; return whether any input was impossible. `dry_threshold` is at an air density of 1."""
+    impossible = False
+    for cell in range(outputs.flux.size):
+        friction_velocity, root_density = at(drag, cell) * at(speeds, cell), math.sqrt(at(air_density, cell))
+        shear, threshold = friction_velocity * root_density, single(dry_threshold) * moisture_factor(moisture, cell)
+        scale = at(coefficient, cell)
+        open_share, closed_by = advance_masks(masks, cell)
+        flux = scale * open_share * kok(shear, threshold)
+        store_flux(outputs, cell, flux, scale > ZERO, shear > single(dry_threshold), closed_by, MOIST_SOIL)
+        store(outputs.friction_velocity, cell, friction_velocity)
+        store(outputs.threshold_friction_velocity, cell, threshold / root_density)
+        impossible |= (
+            outside(speeds, cell, speed_range)
+            | outside(moisture.volumetric, cell, ranges.FRACTION)
+            | outside(air_density, cell, ranges.AIR_DENSITY)
+            | impossible_masks(masks, cell)
+        )
+    return impossible

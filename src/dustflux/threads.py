@@ -1,0 +1,62 @@
+"""One scheme spread over threads. The kernels release the interpreter's lock, so plain threads suffice."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from dustflux.errors import InputError
+from dustflux.schemes.base import Scheme, Step
+from dustflux.surface import Surface
+from dustflux_kernels.outputs import Outputs
+
+MAX_THREADS = 256
+
+_RANKS_ON_NODE = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE", "SLURM_NTASKS_PER_NODE")
+
+
+def thread_count(threads: int | str) -> int:
+    """Return how many threads to use; "auto" is this rank's share of the node's cores."""
+    if threads == "auto":
+        cores = os.cpu_count() or 1
+        ranks = next((int(os.environ[name]) for name in _RANKS_ON_NODE if os.environ.get(name, "").isdigit()), 1)
+        usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else cores
+        return max(min(usable, cores // max(ranks, 1)), 1)
+    if isinstance(threads, bool) or threads not in range(1, MAX_THREADS + 1):
+        raise InputError(f'threads is {threads!r}, but must be "auto" or a whole number from 1 to {MAX_THREADS}.')
+    return int(threads)
+
+
+class Threaded:
+    """Stands in for a scheme, with one copy of it on each thread's run of cells."""
+
+    def __init__(self, scheme: type[Scheme], surface: Surface, parameters: Any, threads: int) -> None:
+        self._parts = [slice(*ends) for ends in pairwise(surface.size * n // threads for n in range(threads + 1))]
+        self._schemes = [scheme(surface.part(part), parameters) for part in self._parts]
+        self._pool = ThreadPoolExecutor(threads - 1, "dustflux")
+        self.can_emit = np.concatenate([own.can_emit for own in self._schemes])
+
+    def emit(self, step: Step) -> bool:
+        """Take one step on all threads."""
+        first, *others = zip(self._schemes, (_on_part(step, part) for part in self._parts), strict=True)
+        running = [self._pool.submit(scheme.emit, own) for scheme, own in others]
+        try:
+            impossible = first[0].emit(first[1])
+        finally:
+            results = [task.result() for task in running]
+        return impossible or any(results)
+
+    def bin_shares(self) -> np.ndarray:
+        """Return the shares of all cells."""
+        shares = [(own.bin_shares(), own.can_emit.size) for own in self._schemes]
+        return np.concatenate([np.broadcast_to(own, (len(own), cells)) for own, cells in shares], axis=1)
+
+
+def _on_part(step: Step, part: slice) -> Step:
+    def cut(values: Any) -> Any:
+        return values[part] if isinstance(values, np.ndarray) else values
+
+    weather = {name: cut(values) for name, values in step.weather.items()}
+    return Step(weather, Outputs._make(map(cut, step.outputs)), *map(cut, step[2:]))
