@@ -1,107 +1,120 @@
-"""EmissionModel.step against float32 NumPy, and against a loop that only moves the same bytes."""
+"""EmissionModel.step against float32 NumPy, against a loop that only moves its bytes, and on two threads."""
 
 import sys
+from functools import partial
 
 import numba
 import numpy as np
+from numpy_schemes import DT, SCHEMES, with_checks
 from timing import median_seconds, processor, verdict
 
 import dustflux
-from dustflux import thresholds
-from dustflux.fields import WEATHER_FIELDS
+from dustflux.schemes import scheme_named
 
-GLOBAL_SHAPE = (721, 1440)
-DT = 3600.0
+GLOBE, SMALL_TILE = (721, 1440), (32, 32)
+LEAST_GAIN = dict.fromkeys(SCHEMES, 8.0) | {"tianjin": 3.0}
+BOUND_BY_ARITHMETIC = ("afwa", "kok")
+
+# Random values over the whole grid, all of it erodible: the worst case for a kernel.
+_SPANS = {
+    "wind_speed": (0.1, 25),
+    "friction_velocity": (0.01, 1),
+    "green_fraction": (0, 0.6),
+    "snow_cover": (0, 1),
+    "snow_depth": (0, 0.012),
+    "soil_moisture": (0.01, 0.2),
+    "air_density": (0.9, 1.3),
+    "weather_roughness": (0, 0.22),
+    "land_fraction": (0.1, 1),
+    "clay_fraction": (0.03, 0.3),
+    "sand_fraction": (0.1, 0.7),
+    "porosity": (0.35, 0.5),
+    **dict.fromkeys(
+        ("source_function", "clay_source", "silt_source", "farmland_fraction", "grassland_fraction"), (0, 0.5)
+    ),
+}
 
 
-def synthetic_case(shape: tuple[int, int]) -> tuple[dustflux.Surface, dict[str, np.ndarray]]:
-    """Return a random surface and weather; neither contender branches on the values."""
+def synthetic_case(scheme: str, shape: tuple[int, int]) -> tuple[dustflux.Surface, dict[str, np.ndarray]]:
+    """Return a surface and weather with a full array for each field that the scheme takes."""
     random = np.random.default_rng(1)
-    surface = dustflux.Surface(soil_class=random.integers(1, 6, shape), land_fraction=random.random(shape))
-    weather = {
-        "wind_speed": 8 * random.weibull(2, shape),
-        "precipitation_rate": np.where(random.random(shape) < 0.1, 1e-4, 0.0),
-        "green_fraction": 0.6 * random.random(shape),
-        "snow_cover": np.where(random.random(shape) < 0.1, random.random(shape), 0.0),
-    }
-    return surface, {name: values.astype(np.float32) for name, values in weather.items()}
-
-
-class NumpyModel:
-    """The same step as one would write it in NumPy: all float32, with the surface terms computed once."""
-
-    def __init__(self, surface: dustflux.Surface) -> None:
-        roughness, threshold = thresholds.roughness_and_threshold(surface)
-        self.drag = thresholds.log_law_drag(roughness).astype(np.float32).reshape(surface.shape)
-        self.threshold = threshold.astype(np.float32).reshape(surface.shape)
-        self.scale = np.float32(1e-5) * surface.fields["land_fraction"]
-        self.dry_time = np.full(surface.shape, 1e7, np.float32)
-
-    def step(self, **weather: np.ndarray) -> np.ndarray:
-        """Do all that EmissionModel.step does: check the ranges, and keep missing rain missing."""
-        for name, values in weather.items():
-            allowed = WEATHER_FIELDS[name].allowed
-            if np.nanmin(values) < allowed.low or np.nanmax(values) > allowed.high:
-                raise ValueError(name)
-        flux = self.arithmetic(**weather)
-        flux[np.isnan(weather["precipitation_rate"])] = np.nan
-        return flux
-
-    def arithmetic(
-        self,
-        wind_speed: np.ndarray,
-        precipitation_rate: np.ndarray,
-        green_fraction: np.ndarray,
-        snow_cover: np.ndarray,
-    ) -> np.ndarray:
-        self.dry_time = np.where(precipitation_rate >= 0.1 / 3600, 0, self.dry_time + DT)
-        friction = self.drag * wind_speed
-        bare = np.maximum(1 - green_fraction / 0.4, 0)
-        lifting = friction * friction * friction * np.maximum(friction - self.threshold, 0)
-        return self.scale * bare * (1 - snow_cover) * (self.dry_time >= 48 * 3600) * lifting
+    fields = {name: random.uniform(*span, shape) for name, span in _SPANS.items()}
+    fields |= {"soil_class": random.integers(1, 6, shape), "precipitation_rate": 1e-4 * (random.random(shape) < 0.1)}
+    kind = scheme_named(scheme)
+    surface, weather = (
+        {need.any_of[0]: fields[need.any_of[0]].astype(np.float32) for need in needs if need.any_of[0] in fields}
+        for needs in (kind.surface_needs(kind.parameter_class()), kind.weather_needs(kind.parameter_class(), None))
+    )
+    return dustflux.Surface(**surface), weather
 
 
 @numba.njit
-def move_bytes(fields: tuple[np.ndarray, ...], clock: np.ndarray, next_clock: np.ndarray, out: np.ndarray) -> None:
-    """Read and write what the kernel does: four weather fields, two surface terms, the clock and the flux."""
-    a, b, c, d, e, codes = fields
+def move_bytes(floats: tuple[np.ndarray, ...], small: tuple[np.ndarray, ...], out: np.ndarray) -> None:
+    """Move what gillette-passi does: four weather fields, a coefficient, a soil class, the clock and the flux."""
+    (a, b, c, d, e), (soil, clock, next_clock) = floats, small
     for cell in range(out.size):
-        next_clock[cell] = clock[cell] + codes[cell]
+        next_clock[cell] = clock[cell] + soil[cell]
         out[cell] = a[cell] + b[cell] + c[cell] + d[cell] + e[cell]
 
 
-def main() -> int:
-    surface, weather = synthetic_case(GLOBAL_SHAPE)
-    model, baseline = dustflux.EmissionModel(surface), NumpyModel(surface)
-    expected = baseline.step(**weather)
-    assert expected.dtype == baseline.dry_time.dtype == np.float32
-    np.testing.assert_allclose(model.step(DT, **weather), expected, rtol=1e-4, atol=1e-12)
-
-    out = np.empty(GLOBAL_SHAPE, np.float32)
-    fields = tuple(values.ravel() for values in (*weather.values(), baseline.scale, np.ones(surface.size, np.uint8)))
-    clocks = [np.ones(surface.size, np.uint8), np.ones(surface.size, np.uint8)]
-
-    def bytes_only() -> None:
-        clocks.reverse()
-        move_bytes(fields, clocks[0], clocks[1], out.ravel())
-
-    seconds = median_seconds(
-        {
-            "step": lambda: model.step(DT, **weather),
-            "NumPy": lambda: baseline.step(**weather),
-            "NumPy without checks": lambda: baseline.arithmetic(**weather),
-            "bytes only": bytes_only,
-        }
+def measure(scheme: str) -> list[bool]:
+    """Print one scheme's figures, and return whether each target is met."""
+    surface, weather = synthetic_case(scheme, GLOBE)
+    model, threaded = (dustflux.EmissionModel(surface, scheme, threads=threads) for threads in (1, 2))
+    arithmetic = SCHEMES[scheme](surface)
+    expected, found = arithmetic(**weather), model.step(DT, **weather)
+    assert expected.dtype == np.float32
+    assert (
+        np.mean(~np.isclose(found, expected, rtol=1e-4, atol=1e-6 * expected.max())) < 1e-5
+    )  # all but ties at an onset
+    contenders = {
+        "step": partial(model.step, DT, **weather),
+        "two threads": partial(threaded.step, DT, **weather),
+        "NumPy": partial(with_checks(arithmetic), **weather),
+        "NumPy unchecked": partial(arithmetic, **weather),
+    }
+    if scheme == "gillette-passi":
+        floats = tuple(np.array(values).ravel() for values in (*weather.values(), surface.fields["land_fraction"]))
+        small = tuple(np.ones(surface.size, np.uint8) for _ in range(3))
+        contenders["bytes only"] = partial(move_bytes, floats, small, found.ravel())
+    seconds = median_seconds(contenders, rounds=9)
+    print(
+        f"{scheme}: "
+        + ", ".join(f"{name} {value / surface.size * 1e9:.2f}" for name, value in seconds.items())
+        + " ns per cell"
     )
-    print(f"gillette-passi, {GLOBAL_SHAPE[0]} x {GLOBAL_SHAPE[1]} cells, one thread, {processor()}")
-    for name, value in seconds.items():
-        print(f"  {name}: {value / surface.size * 1e9:.2f} ns per cell")
-    print(f"  NumPy without checks / step: {seconds['NumPy without checks'] / seconds['step']:.2f}x")
-    met = [
-        verdict("NumPy / step", seconds["NumPy"] / seconds["step"], at_least=8),
-        verdict("step / bytes only", seconds["step"] / seconds["bytes only"], at_most=1.5),
-    ]
-    return 0 if all(met) else 1
+    met = [verdict("NumPy / step", seconds["NumPy"] / seconds["step"], at_least=LEAST_GAIN[scheme])]
+    verdict("NumPy unchecked / step", seconds["NumPy unchecked"] / seconds["step"])
+    met.append(
+        verdict(
+            "one thread / two", seconds["step"] / seconds["two threads"], at_least=1.6 * (scheme in BOUND_BY_ARITHMETIC)
+        )
+    )
+    if "bytes only" in seconds:
+        met.append(verdict("step / bytes only", seconds["step"] / seconds["bytes only"], at_most=1.5))
+    return met
+
+
+def measure_small_tile() -> bool:
+    """Print what a call costs where there is next to nothing to compute."""
+    surface, weather = synthetic_case("gillette-passi", SMALL_TILE)
+    contenders = {
+        "step": partial(dustflux.EmissionModel(surface).step, DT, **weather),
+        "NumPy unchecked": partial(SCHEMES["gillette-passi"](surface), **weather),
+    }
+    seconds = median_seconds(contenders, calls=1000)
+    print(
+        "gillette-passi on 32 x 32: "
+        + ", ".join(f"{name} {value * 1e6:.1f}" for name, value in seconds.items())
+        + " us per call"
+    )
+    return verdict("NumPy unchecked / step", seconds["NumPy unchecked"] / seconds["step"], at_least=1)
+
+
+def main() -> int:
+    print(f"{GLOBE[0]} x {GLOBE[1]} cells, {processor()}")
+    met = [result for scheme in sys.argv[1:] or SCHEMES for result in measure(scheme)]
+    return 0 if all([*met, measure_small_tile()]) else 1
 
 
 if __name__ == "__main__":

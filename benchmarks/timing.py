@@ -31,8 +31,9 @@ def processor() -> str:
 
 
 def verdict(label: str, ratio: float, *, at_least: float = 0.0, at_most: float = float("inf")) -> bool:
-    """Print a ratio beside its target; return whether the target is met."""
+    """Print a ratio beside its target, if it has one; return whether the target is met."""
     met = at_least <= ratio <= at_most
     target = f"at least {at_least:g}" if at_least else f"at most {at_most:g}"
-    print(f"  {label}: {ratio:.2f}x (target {target}: {'met' if met else 'MISSED'})")
+    outcome = f" (target {target}: {'met' if met else 'MISSED'})" if at_least or at_most < float("inf") else ""
+    print(f"  {label}: {ratio:.2f}x{outcome}")
     return met

@@ -3,7 +3,6 @@
 import textwrap
 from collections import Counter
 from dataclasses import fields, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import tomli_w
 
 from dustflux import InputError
 from dustflux.fields import FIELDS
-from dustflux.schemes import SCHEMES, scheme_named
+from dustflux.schemes import scheme_named, scheme_names
 from dustflux_drivers import timeaxis
 from dustflux_drivers.inputs import handles
 from dustflux_drivers.inputs.catalog import Catalog
@@ -20,7 +19,7 @@ from dustflux_drivers.inputs.recipes import STAND_INS
 from dustflux_drivers.inputs.supply import Supplier, monthly_one
 from dustflux_drivers.inputs.variable import Contents, Variable
 from dustflux_drivers.replay.tile import scheme_demand
-from dustflux_drivers.settings import CONFIG_VERSION, Settings, split_surface
+from dustflux_drivers.settings import Settings, as_config
 
 
 def describe(settings: Settings) -> str:
@@ -39,7 +38,7 @@ def describe(settings: Settings) -> str:
             lines.append(f"{settings.scheme} cannot run:")
             lines += _found_so_far(supplier, [*demand.weather(None), *demand.surface])
             lines.append(textwrap.indent(str(error), "  "))
-        others = [name for name in SCHEMES if name != settings.scheme]
+        others = [name for name in scheme_names() if name != settings.scheme]
         lines += ["", "Other schemes"] if others else []
         lines += [f"  {name}: {_verdict(supplier, replace(settings, scheme=name, param={}))}" for name in others]
     return "\n".join(lines)
@@ -111,25 +110,16 @@ def starter_config(settings: Settings) -> str:
     with handles.reading():
         lacking = _lacking(Supplier(Catalog.scan(settings), settings), settings)
 
-    def absolute(entry: Any) -> str:
-        holds, file = split_surface(entry)
-        return f"{holds}{'=' if holds else ''}{Path(file).absolute()}"
-
-    defaults = vars(Settings())
-    changed = {name: value for name, value in vars(settings).items() if value != defaults[name]}
-    tables = {name: changed.pop(name) for name in ("set", "param", "variables", "tables") if name in changed}
+    config = as_config(settings)
+    tables = {name: config.pop(name) for name in list(config) if isinstance(config[name], dict)}
     top = {
-        "version": CONFIG_VERSION,
+        "version": config["version"],
         "inputs": [],
         "output": "dust.nc",
         "surface": [],
         "scheme": settings.scheme,
-    } | changed
-    lines = [
-        tomli_w.dumps(top | {name: list(map(absolute, getattr(settings, name))) for name in ("inputs", "surface")})
-    ]
-
-    lines += ["[set]", tomli_w.dumps({name: _typed(value) for name, value in settings.set.items()}).rstrip()]
+    } | config
+    lines = [tomli_w.dumps(top), "[set]", *tomli_w.dumps(tables.pop("set", {})).splitlines()]
     for name in lacking:
         value = STAND_INS[name].rpartition("=")[2] if f"--set {name}=" in STAND_INS.get(name, "") else "..."
         shown = f'"{value}"' if FIELDS[name].classes else value
@@ -141,16 +131,5 @@ def starter_config(settings: Settings) -> str:
         line = f"{item.name} = ..." if value is None else " ".join(tomli_w.dumps({item.name: value}).split())
         unit = f", {item.metadata['unit']}" if item.metadata["unit"] not in ("", "1") else ""
         lines.append(f"{'' if item.name in settings.param else '# '}{line}  # {item.metadata['about']}{unit}")
-    rest = {
-        "variables": {name: entry._asdict() for name, entry in settings.variables.items()},
-        "tables": settings.tables,
-    }
-    lines += ["", tomli_w.dumps({name: table for name, table in rest.items() if name in tables})]
-    return "\n".join(lines).replace("[set]\n\n#", "[set]\n#").rstrip()
-
-
-def _typed(value: Any) -> Any:
-    try:
-        return float(value)
-    except ValueError:
-        return value
+    tables.pop("param", None)
+    return "\n".join([*lines, "", tomli_w.dumps(tables)]).rstrip()

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from dustflux_drivers.text import decode_text, read_bytes
 
 CONFIG_VERSION = 1
 MAX_CONFIG_BYTES = 2**20
-PATH_KEYS = ("output", "griddesc", "add_to", "initial_state", "save_state")
+PATH_KEYS = ("output", "regions", "griddesc", "add_to", "initial_state", "save_state")
 
 _FORMAT_BINS = {"hemco": "geos-chem-7", "cmaq": "cmaq", "wrfchem": "cmaq"}
 _ONLY_FOR = {
@@ -48,6 +48,8 @@ class Settings:
     set: Mapping[str, Any] = field(default_factory=dict)
     param: Mapping[str, Any] = field(default_factory=dict)
     variables: Mapping[str, Any] = field(default_factory=dict)
+    scale: Mapping[str, float] = field(default_factory=dict)
+    regions: OptionalPath = None
     tables: Mapping[str, Any] = field(default_factory=dict)
     product: str | None = None
     start: str | None = None
@@ -91,6 +93,8 @@ class Settings:
             _expect(name, getattr(self, name), isinstance(getattr(self, name), str | os.PathLike | None), "a path")
         _expect("elements", self.elements, isinstance(self.elements, Sequence), "a list of chemical symbols")
         normalise("elements", symbols(self.elements))
+        for name, factor in self.scale.items():
+            _expect(f"scale.{name}", factor, _is_number(factor) and 0 <= factor <= 1e9, "a factor from 0 to 1e9")
         every = self.checkpoint_every
         _expect("checkpoint_every", every, _is_number(every) and every >= 0, "a number of seconds")
         _expect("kemit", self.kemit, self.kemit is None or self.kemit in range(1, 201), "1 to 200 levels")
@@ -166,6 +170,32 @@ def read_config(path: Path) -> dict[str, Any]:
         return f"{holds}{'=' if holds else ''}{path.parent / Path(file).expanduser()}"
 
     return values | {name: beside_config(values[name]) for name in ("inputs", "surface", *PATH_KEYS) if name in values}
+
+
+def as_config(settings: Settings) -> dict[str, Any]:
+    """Return the settings that differ from the defaults as a config file holds them, with absolute paths."""
+
+    def absolute(entry: Any) -> str:
+        holds, file = split_surface(entry)
+        return f"{holds}{'=' if holds else ''}{Path(file).expanduser().absolute()}"
+
+    def typed(value: Any) -> Any:
+        try:
+            return float(value) if isinstance(value, str) else value
+        except ValueError:
+            return value
+
+    defaults = vars(Settings())
+    config = {name: value for name, value in vars(settings).items() if value != defaults[name]}
+    converters: dict[str, Callable[[Any], Any]] = {
+        **dict.fromkeys(PATH_KEYS, absolute),
+        **{name: lambda entries: list(map(absolute, entries)) for name in ("inputs", "surface")},
+        **{name: lambda table: {key: typed(value) for key, value in table.items()} for name in ("set", "param")},
+        "variables": lambda table: {name: entry._asdict() for name, entry in table.items()},
+    }
+    return {"version": CONFIG_VERSION} | {
+        name: converters[name](value) if name in converters else value for name, value in config.items()
+    }
 
 
 def split_surface(entry: Any) -> tuple[str, Any]:

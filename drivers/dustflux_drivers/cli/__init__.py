@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from dustflux_drivers.cli import gridded, inventories, stations
+from dustflux_drivers.cli import gridded, inventories, stations, tuning
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130  # exit statuses
 
@@ -32,7 +32,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="dustflux", description="Wind-blown dust emission from weather fields.")
     parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for group in (gridded, stations, inventories):
+    for group in (gridded, tuning, stations, inventories):
         group.add_commands(commands)
     return parser
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from dustflux import InputError, Surface
 from dustflux.fields import Need
+from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.inputs.catalog import Catalog
 from dustflux_drivers.inputs.domain import Domain
 from dustflux_drivers.inputs.feeds import Feed, FeedMaker
@@ -28,6 +29,7 @@ class Demand:
     surface: list[Need]
     weather: Callable[[Surface | None], list[Need]]  # given the surface, once that is known
     cautions: Sequence[str] = ()
+    scale: Callable[[Grid], np.ndarray] | None = None  # multiplies each cell's scale_factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,8 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
     feeds: dict[str, Feed] = {}
     for demand in demands:
         surface = {name: np.asarray(values) for name, values in opened(demand.surface).items()}
+        if demand.scale:
+            surface["scale_factor"] = surface.get("scale_factor", 1) * demand.scale(domain.grid)
         weather = opened(demand.weather(Surface(shape=(domain.grid.size,), **surface)))
         changing = {name: feed for name, feed in weather.items() if isinstance(feed, Feed)}
         fixed = {name: values for name, values in weather.items() if isinstance(values, np.ndarray)}

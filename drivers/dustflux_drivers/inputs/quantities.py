@@ -154,9 +154,20 @@ _DESCRIBED = [
     ),
     _field("sand_fraction", standard_names=("mass_fraction_of_sand_in_soil",), wrf=(("SANDFRAC", "1"),)),
     _field("clay_fraction", standard_names=("mass_fraction_of_clay_in_soil",), wrf=(("CLAYFRAC", "1"),)),
-    Quantity(
-        "weather_roughness", "m", 0, 100, Pace.SLOW, slack=0.001, names=("fsr",),
+    _field(
+        "weather_roughness", Pace.SLOW, slack=0.001, names=("fsr",), standard_names=("surface_roughness_length",),
         ecmwf_ids=((244, "m"),), wrf=(("ZNT", "m"),),
+    ),
+    _field("air_density", Pace.FAST, standard_names=("air_density",)),
+    Quantity("specific_volume", "m3 kg-1", 0.4, 3.3, Pace.FAST, wrf=(("ALT", "m3 kg-1"),)),
+    Quantity(
+        "surface_pressure", "Pa", 25_000, 115_000, Pace.FAST, names=("sp", "ps"),
+        standard_names=("surface_air_pressure",), ecmwf_ids=((134, "Pa"),), wrf=(("PSFC", "Pa"),),
+    ),
+    _share("source_layers", wrf=(("EROD", "1"),)),  # a record each for sand, silt and clay
+    Quantity(
+        "dust_emission", "kg m-2 s-1", 0, 1, Pace.FAST, slack=1e-15, names=("emidust",),
+        standard_names=("tendency_of_atmosphere_mass_content_of_dust_dry_aerosol_particles_due_to_emission",),
     ),
     Quantity("map_factor_x", "1", 0, 1e9, Pace.STATIC, wrf=(("MAPFAC_MX", "1"),)),
     Quantity("map_factor_y", "1", 0, 1e9, Pace.STATIC, wrf=(("MAPFAC_MY", "1"),)),

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
@@ -19,15 +20,21 @@ _ECMWF_VEGETATION = (
     "high_vegetation_type",
 )
 
+_GAS_CONSTANT = 287.05  # J kg-1 K-1, of dry air
 _LAND_SHARES = {"farmland_fraction": (LandUse.FARMLAND,), "grassland_fraction": (LandUse.GRASSLAND, LandUse.WOODLAND)}
 
 # What to suggest for a field that no file holds.
 STAND_INS = {
     "wind_speed": "assume one speed with --set wind_speed=5",
-    "friction_velocity": "compute it from the wind with --param friction_velocity=surface",
+    "friction_velocity": "choose a scheme or --param friction_velocity that takes the wind",
     "precipitation_rate": "assume dry weather with --set precipitation_rate=0",
     "green_fraction": "assume bare ground with --set green_fraction=0",
     "soil_class": "assume one soil with --set soil_class=sand",
+    "soil_moisture": "assume dry soil with --set soil_moisture=0",
+    "source_function": "assume one value with --set source_function=0.25",
+    "clay_fraction": "assume one value with --set clay_fraction=0.1",
+    "sand_fraction": "assume one value with --set sand_fraction=0.6",
+    "porosity": "assume one value with --set porosity=0.43",
     "texture": "assume one with --set texture=loam",
     "source_area": "assume one with --set source_area=china_2",
     "land_use": "assume one use with --set land_use=farmland",
@@ -57,6 +64,11 @@ def _derived(tables: Mapping[str, CodeTable]) -> list[Recipe]:
         Recipe("wind_speed", ("eastward_wind", "northward_wind"), _speed),
         Recipe("precipitation_rate", ("precipitation_amount",)),
         Recipe("snow_depth", ("snow_water",), covers.snow_depth_from_water, "water equivalent, at 100 kg m-3"),
+        Recipe("air_density", ("specific_volume",), np.reciprocal, "lowest level"),
+        Recipe("air_density", ("surface_pressure", "air_temperature"), _dry_air_density, "dry air"),
+        Recipe("source_function", ("source_layers",), _all_layers, "sum of layers"),
+        Recipe("silt_source", ("source_layers",), itemgetter(1), "layer 2"),
+        Recipe("clay_source", ("source_layers",), itemgetter(2), "layer 3"),
         Recipe("green_fraction", ("ndvi",), covers.green_from_ndvi, "NDVI scaled from 0.05 to 0.85"),
         Recipe(
             "green_fraction",
@@ -118,6 +130,14 @@ def _then(first: Callable[..., np.ndarray], second: Callable[..., np.ndarray], *
 
 def _soil_of_texture(table: CodeTable, texture: np.ndarray) -> np.ndarray:
     return np.where(texture == Texture.NONE, SoilClass.NONE, table(np.where(texture == Texture.NONE, np.nan, texture)))
+
+
+def _dry_air_density(pressure: np.ndarray, temperature: np.ndarray) -> np.ndarray:
+    return pressure / (_GAS_CONSTANT * temperature)
+
+
+def _all_layers(layers: np.ndarray) -> np.ndarray:
+    return np.minimum(layers.sum(axis=0), 1)
 
 
 def _speed(eastward: np.ndarray, northward: np.ndarray) -> np.ndarray:

@@ -84,7 +84,8 @@ class Supplier:
     def meet(self, needs: Iterable[Need], purpose: str) -> dict[Need, Supply]:
         """Return a supply for each need that has one, or raise one error that names all that is lacking."""
         supplies: dict[Need, Supply] = {}
-        complaints, lacking = [], []
+        complaints: list[str] = []
+        lacking: dict[str, str] = {}
         for need in dict.fromkeys(needs):
             if any(supply.field == need.unless for supply in supplies.values()):
                 continue
@@ -92,11 +93,11 @@ class Supplier:
                 if supply := self.find(need):
                     supplies[need] = supply
                 elif not need.optional:
-                    lacking.append(f"  {self.absence(need)}")
+                    lacking.setdefault(need.shown or need.any_of[0], f"  {self.absence(need)}")
             except InputError as error:
                 complaints.append(str(error))
         if lacking:
-            complaints += [f"{self.catalog.label()} lacks what {purpose} needs:", *lacking]
+            complaints += [f"{self.catalog.label()} lacks what {purpose} needs:", *lacking.values()]
         if complaints:
             raise InputError("\n".join(dict.fromkeys(complaints)))
         return supplies

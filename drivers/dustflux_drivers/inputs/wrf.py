@@ -198,9 +198,27 @@ class WrfFile:
             friction.remark = "UST is a placeholder in the first frame of a WRF run: missing there" * bool(first_frames)
         if rain := found.get("precipitation_amount"):
             self._total_rain(rain)
+        if source := found.get("source_layers"):
+            self._by_layer(source)
+        if bins := [name for name in (f"EDUST{number}" for number in range(1, 6)) if self._has(name)]:
+            emission = found["dust_emission"] = self._variable("dust_emission", bins[0], "")
+            emission.name, emission.units = "+".join(bins), "kg m-2 s-1"  # whatever their label says
+            emission.reader = WeightedSum(tuple((1.0, self._reader(name)) for name in bins))
         if self._has("MAPFAC_M") and self._grid.wrf.get("MAP_PROJ") != LATITUDE_LONGITUDE:
             for quantity in ("map_factor_x", "map_factor_y"):
                 found.setdefault(quantity, self._variable(quantity, "MAPFAC_M", "1"))
+
+    def _by_layer(self, variable: Variable) -> Variable:
+        """Make a variable's layers its records."""
+        info = self._store.info(variable.name)
+        layers = [
+            (dim, size) for dim, size in zip(info.dims, info.shape, strict=True) if dim not in (*_GRID_ROLES, "Time")
+        ]
+        if layers and layers[0][1] >= 3:
+            variable.reader, variable.layers = self._reader(variable.name, layers[0][0]), layers[0][1]
+        else:
+            variable.problem = "has lost its layers."
+        return variable
 
     def _total_rain(self, rain: Variable) -> None:
         bucket = float(self._store.attrs.get("BUCKET_MM", -1))
@@ -234,10 +252,7 @@ class WrfFile:
             variable.reader = Recoded(variable.reader, tuple(special))
             variables.append(variable)
         if self._has("LANDUSEF"):
-            variable = self._variable(f"{table}_shares", "LANDUSEF", "1")
-            variable.reader = self._reader("LANDUSEF", self._store.info("LANDUSEF").dims[-3])
-            variable.layers = self._store.info("LANDUSEF").shape[-3]
-            variables.append(variable)
+            variables.append(self._by_layer(self._variable(f"{table}_shares", "LANDUSEF", "1")))
         for variable in variables:
             variable.name += f" (MMINLU {land_use_set or 'not stated'})"
         return variables

@@ -36,7 +36,6 @@ class Extras:
 
     partial_year: bool = False
     grid: str | None = None
-    regions: Path | None = None
     storms: Path | None = None
     totals: Path | None = None
     source_table: Path | None = None
@@ -87,22 +86,22 @@ class _Job:
         self._regions, self._hectares = self._regions_and_areas()
         self._storms, self._storm_notes = self._storms_by_region() if extras.storms else ({}, [])
         outputs = [settings.output, extras.totals, extras.source_table, *pictures.paths_in(extras.pictures)]
-        check_targets(outputs, [*inputs, extras.regions, extras.storms, extras.grid], overwrite=settings.overwrite)
+        check_targets(outputs, [*inputs, settings.regions, extras.storms, extras.grid], overwrite=settings.overwrite)
 
     def _regions_and_areas(self) -> tuple[Regions, np.ndarray | None]:
-        extras = self._extras
+        extras, regions = self._extras, self._settings.regions
         if self._grid:
-            return Regions.read(extras.regions, self._grid), None
+            return Regions.read(Path(regions) if regions else None, self._grid), None
         assert self.rows is not None
         places = self.rows.places
-        if extras.regions:
+        if regions:
             raise InputError("--regions is for a grid. Give the table a region column, or interpolate it with --grid.")
-        regions = Regions.of_rows(places.names("region") if "region" in places else [EVERYWHERE] * len(places))
+        named = Regions.of_rows(places.names("region") if "region" in places else [EVERYWHERE] * len(places))
         if "area" not in places and not (extras.totals or extras.source_table or extras.pictures):
-            return regions, None
+            return named, None
         if not places.stated_unit("area"):
             raise InputError(f"{places.origin}: {places.heading('area')} states no unit. Call it area_ha or area_km2.")
-        return regions, places.amounts("area", 0, 1e11)
+        return named, places.amounts("area", 0, 1e11)
 
     def _storms_by_region(self) -> tuple[dict[str, list[str]], list[str]]:
         if not self._extras.source_table:

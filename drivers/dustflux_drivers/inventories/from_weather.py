@@ -7,7 +7,7 @@ import numpy as np
 from dustflux import elements
 from dustflux.fields import Need
 from dustflux.inventory import DEFAULT_FACTORS, SEASONS, InventoryParameters
-from dustflux.schemes.base import LAND_MASK
+from dustflux.schemes.shared import LAND_MASK
 from dustflux_drivers.inputs.catalog import Catalog
 from dustflux_drivers.inputs.plan import Demand, Plan, make_plan
 from dustflux_drivers.inputs.supply import monthly_one

@@ -54,6 +54,8 @@ class CfWriter(Writer):
         with netCDF4.Dataset(path, "w") as dataset:
             start_file(dataset, self.grid, f"Wind-blown dust emission, {self.settings.scheme}", attributes)
             _write_time(dataset, self.periods)
+            if (land := self._land()) is not None:
+                add_map(dataset, "land_fraction", land, {"standard_name": "land_area_fraction", "units": "1"})
             if bins := self.settings.size_bins():
                 _write_bins(dataset, bins)
             for name in dict.fromkeys(plane.name for plane in next(iter(spool))):
@@ -64,6 +66,11 @@ class CfWriter(Writer):
                 for plane in planes:
                     array = arrays[plane.name]
                     array.write_direct_chunk((plane.layer, record, 0, 0)[-array.rank :], plane.data)
+
+    def _land(self) -> np.ndarray | None:
+        """Return the land mask, if the run had a map of it."""
+        land = self.plan.shares[0].surface.get("land_fraction")
+        return land if land is not None and land.ndim else None
 
     def _define(self, dataset: Any, name: str) -> None:
         is_flag, is_binned = name == "limiting_factor", name == "dust_emission_by_size"

@@ -58,8 +58,8 @@ class MapFrame:
         backdrop = {"cmap": ListedColormap([_NO_DUST, _MISSING]), "vmin": 0, "vmax": 1, "rasterized": True}
         if not self.is_mesh:
             size = float(np.clip(40_000 / values.size, 2, 500))
-            axes.scatter(self.x, self.y, size, np.isnan(values), "s", linewidths=0, **backdrop)
-            drawn = axes.scatter(self.x, self.y, size, positive, "s", linewidths=0, norm=scale, cmap=_COLOURS)
+            axes.scatter(self.x, self.y, size, np.isnan(values), marker="s", linewidths=0, **backdrop)
+            drawn = axes.scatter(self.x, self.y, size, positive, marker="s", linewidths=0, norm=scale, cmap=_COLOURS)
             axes.update_datalim([(self.x.min() - 1, self.y.min() - 1), (self.x.max() + 1, self.y.max() + 1)])
         else:
             x, y = (self.x[0], self.y[:, 0]) if self._grid.layout == "regular" else (_corners(self.x), _corners(self.y))
@@ -116,7 +116,7 @@ def map_panels(
     scale: LogNorm | None = None,
 ) -> Figure:
     """Return a figure of named fields on one colour scale."""
-    frame, scale = MapFrame(grid), scale or log_scale(*panels.values())
+    frame, is_fixed, scale = MapFrame(grid), scale is not None, scale or log_scale(*panels.values())
     columns = 1 if len(panels) == 1 else 2 if len(panels) in (2, 4) else 3
     rows, width = -(-len(panels) // columns), {1: 7.2, 2: 5.0, 3: 3.9}[columns]
     figure = Figure(
@@ -125,7 +125,7 @@ def map_panels(
     all_axes = figure.subplots(rows, columns, squeeze=False).ravel()
     drawn = []
     for axes, (name, values) in zip(all_axes, panels.items(), strict=False):
-        drawn.append((bool((values > 0).any()), frame.draw(axes, values, scale, contours=contours)))
+        drawn.append((is_fixed or bool((values > 0).any()), frame.draw(axes, values, scale, contours=contours)))
         for inside in outlines or []:
             frame.outline(axes, inside)
         axes.set_title(name, parse_math=False, fontsize=11)

@@ -11,6 +11,7 @@ from dustflux_drivers.inputs.plan import Plan
 from dustflux_drivers.replay.tile import Counts
 
 _REASONS = {
+    "emitting": "emitting",
     "not_erodible": "not erodible",
     "weak_wind": "wind below the threshold",
     "moist_soil": "held by soil moisture",
@@ -58,20 +59,25 @@ class Summary:
             plan.notes + findings.notes(),
         )
 
-    def __str__(self) -> str:
-        total = sum(self.cell_steps.values())
+    def facts(self) -> list[tuple[str, str]]:
+        """Return the headline facts, each with its label."""
         peak = f"{self.peak_flux:.3e} kg m-2 s-1 at {self.peak_place} on {self.peak_time}" if self.peak_flux else "none"
-        lines = [
-            f"Scheme      {self.scheme}",
-            f"Grid        {self.grid}",
-            f"Period      {self.period}",
-            f"Total mass  {self.total_mass:.4e} kg",
-            f"Peak flux   {peak}",
-            "Cell-steps",
+        facts = {"Scheme": self.scheme, "Grid": self.grid, "Period": self.period}
+        return list((facts | {"Total mass": f"{self.total_mass:.4e} kg", "Peak flux": peak}).items())
+
+    def reasons(self) -> list[tuple[str, str, str]]:
+        """Return what became of the cell-steps: each outcome with its count and share."""
+        total = sum(self.cell_steps.values())
+        counts = {reason: self.cell_steps[name] for name, reason in _REASONS.items()}
+        return [
+            (reason, f"{count:,}", f"{count / total:.1%}")
+            for reason, count in counts.items()
+            if count or reason == "emitting"
         ]
-        for name, reason in {"emitting": "emitting", **_REASONS}.items():
-            if self.cell_steps[name] or name == "emitting":
-                lines.append(f"  {self.cell_steps[name]:>13,}  {self.cell_steps[name] / total:6.1%}  {reason}")
+
+    def __str__(self) -> str:
+        lines = [f"{label:12}{fact}" for label, fact in self.facts()]
+        lines += ["Cell-steps", *(f"  {count:>13}  {share:>6}  {reason}" for reason, count, share in self.reasons())]
         lines += ["Fields", *(f"  {name}: {reading}" for name, reading in self.readings.items())]
         lines += ["Assumed", *(f"  {note}" for note in self.notes)] if self.notes else []
         return "\n".join(lines + (["", self.advice] if self.advice else []))

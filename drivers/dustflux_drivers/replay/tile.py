@@ -1,12 +1,16 @@
 """One rank's part of a run: the online model on its tile, and what is counted along the way."""
 
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from dustflux import EmissionModel, LimitingFactor, ModelState, Surface, elements
+from dustflux.errors import unknown
+from dustflux.fields import Need
 from dustflux.schemes import scheme_named
+from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.inputs.plan import Demand, Share
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.replay.stream import Fields, Stream
@@ -20,8 +24,27 @@ def scheme_demand(settings: Settings) -> Demand:
     """Return what the settings' scheme and elements want from the files."""
     scheme = scheme_named(settings.scheme)
     parameters = scheme.parameter_class.from_mapping(settings.param)
-    surface = [*scheme.surface_needs(parameters), *elements.needs(settings.elements)]
-    return Demand(settings.scheme, surface, partial(scheme.weather_needs, parameters), scheme.cautions(parameters))
+    surface = [
+        *scheme.surface_needs(parameters),
+        *elements.needs(settings.elements),
+        Need(("scale_factor",), optional=True),
+    ]
+    cautions = scheme.cautions(parameters) + [
+        f"the flux is scaled by {value:.6g} in {name}" for name, value in list(settings.scale.items())[:10]
+    ]
+    scale = partial(_scale_by_region, settings) if settings.scale else None
+    return Demand(settings.scheme, surface, partial(scheme.weather_needs, parameters), cautions, scale)
+
+
+def _scale_by_region(settings: Settings, grid: Grid) -> np.ndarray:
+    from dustflux_drivers.regions import EVERYWHERE, Regions
+
+    regions = Regions.read(Path(settings.regions) if settings.regions else None, grid)
+    for name in settings.scale:
+        if name not in (*regions.names, EVERYWHERE):
+            raise unknown("region under [scale]:", name, dict.fromkeys([*regions.names, EVERYWHERE]))
+    factors = [settings.scale.get(name, settings.scale.get(EVERYWHERE, 1.0)) for name in regions.names]
+    return np.array(factors, np.float32)[regions.of_cell]
 
 
 class Counts(NamedTuple):

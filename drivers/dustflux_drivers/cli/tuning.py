@@ -1,0 +1,100 @@
+"""The commands compare, calibrate and report."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from dustflux_drivers.cli.options import add_command, add_output, add_weather_options, given_settings
+
+
+def add_commands(commands: Any) -> None:
+    """Add the commands to the parser."""
+    parser = add_command(commands, "compare", compare)
+    add_output(parser, "OUT.html")
+    parser.add_argument(
+        "--scheme",
+        dest="cases",
+        metavar="CASE",
+        action="append",
+        default=[],
+        help="a scheme, SCHEME:NAME=VALUE:..., or a config file; repeat it. Default: every scheme that can run",
+    )
+    parser.add_argument("--series", metavar="OUT.csv", type=Path, help="also write the time series")
+    _add_pictures(parser)
+    add_weather_options(parser, scheme=False)
+
+    parser = add_command(commands, "calibrate", calibrate)
+    add_output(parser, "OUT.toml", required=True)
+    goal = parser.add_mutually_exclusive_group(required=True)
+    goal.add_argument(
+        "--target",
+        metavar="[REGION=]MASS",
+        action="append",
+        default=[],
+        help="over the run's period, in kg or as 2.5Mt",
+    )
+    goal.add_argument("--reference", metavar="FILE", type=Path, help="match this file's emission")
+    parser.add_argument("--reference-variable", metavar="NAME", help="its flux, if that is not found by itself")
+    parser.add_argument("--regions", metavar="FILE", help="GeoJSON polygons or a mask: a factor for each region")
+    add_weather_options(parser)
+
+    parser = add_command(commands, "report", report)
+    parser.add_argument("file", metavar="FILE", type=Path, help="the CF output of a run")
+    add_output(parser, "OUT.html")
+    _add_pictures(parser)
+    parser.add_argument("--animation", metavar="OUT.gif", type=Path, help="also write the flux step by step")
+
+
+def _add_pictures(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--pictures", metavar="FOLDER", type=Path, help="also write the map and the series as PNG")
+
+
+def compare(options: argparse.Namespace) -> None:
+    """Run several schemes or settings in one pass, and set them side by side."""
+    from dustflux_drivers.settings import Settings
+    from dustflux_drivers.team import Team, launched_communicator
+    from dustflux_drivers.tuning import compare
+
+    team = Team(launched_communicator())
+    # A config's own output is its run's, not this page.
+    settings = Settings.of(**given_settings(options, "cases", "series", "pictures") | {"output": options.output})
+    if text := compare.compare(settings, options.cases, options.series, options.pictures, team):
+        print(text)
+
+
+def calibrate(options: argparse.Namespace) -> None:
+    """Find the scale factors that meet a target mass or match an emission file, and write them as a config."""
+    from dustflux_drivers.settings import Settings
+    from dustflux_drivers.team import Team, launched_communicator
+    from dustflux_drivers.tuning import calibrate
+
+    team = Team(launched_communicator())
+    settings = Settings.of(
+        **given_settings(options, "output", "overwrite", "target", "reference", "reference_variable")
+    )
+    goal = calibrate.Goal(options.target, options.reference, options.reference_variable)
+    if text := calibrate.calibrate(settings, goal, Path(options.output), overwrite=options.overwrite, team=team):
+        print(text)
+
+
+def report(options: argparse.Namespace) -> None:
+    """Turn a run's output into one HTML page that works offline."""
+    from dustflux import InputError
+    from dustflux_drivers.outputs.reading import read_output
+    from dustflux_drivers.outputs.target import check_targets
+    from dustflux_drivers.tuning.page import picture_paths
+    from dustflux_drivers.tuning.report import report_page, write_animation
+
+    if options.animation and options.animation.suffix.lower() != ".gif":
+        raise InputError(f"The animation {options.animation} must end in .gif.")
+    with read_output(options.file) as output:
+        targets = [
+            options.output or options.file.with_suffix(".html"),
+            options.animation,
+            *picture_paths(options.pictures),
+        ]
+        path, *_ = check_targets(targets, [options.file], overwrite=options.overwrite)
+        report_page(output).write(path, options.pictures)
+        if options.animation:
+            write_animation(output, options.animation)
+    print(f"Wrote {path}")

@@ -1,0 +1,1 @@
+"""Comparing schemes, calibrating one, and reporting on a run."""
