@@ -11,7 +11,7 @@ import pytest
 from conftest import ROOT
 
 MAY_IMPORT = {
-    "kernels": {"dustflux_kernels", "numpy", "numba"},
+    "kernels": {"dustflux_kernels", "numpy", "numba", "llvmlite"},
     "src": {"dustflux", "dustflux_kernels", "numpy", "scipy"},
 }
 

@@ -8,6 +8,7 @@ from dustflux_kernels import ranges
 from dustflux_kernels.cells import ONE, ZERO, Cells, at, outside, positive_part, single, store
 from dustflux_kernels.compiler import cell_formula, cell_loop
 from dustflux_kernels.fecan import Moisture, moisture_factor
+from dustflux_kernels.instructions import use_widest_vectors
 from dustflux_kernels.outputs import EMITTING, MOIST_SOIL, SNOW, VEGETATION, Outputs, store_flux
 
 SALTATORS = 9
@@ -42,6 +43,7 @@ def emit(
     `onsets` are the dry thresholds at an air density of 1, and `cover` the ground that a unit mass of each
     size covers. The weights hold all else that does not change.
     """
+    use_widest_vectors()
     impossible, lowest_onset = False, min(onsets)
     for cell in range(outputs.flux.size):
         friction_velocity, density = at(friction_velocities, cell), at(air_density, cell)

@@ -1,14 +1,12 @@
 """Float32 exp and power in plain arithmetic: a call into the C library stops a loop vectorising."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from dustflux_kernels.cells import ONE, ZERO, single
 from dustflux_kernels.compiler import cell_formula
+from dustflux_kernels.instructions import bits_of, from_bits, multiply_add
 
 _LOG2_E = single(1 / math.log(2))
 _LN2 = single(math.log(2))
@@ -23,43 +21,30 @@ _EXPONENT_BIAS = 127
 _SQRT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 
 
-def _bit_cast(source: Any, target: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(target))
-
-    def typed(typing_context: Any, value: Any) -> Any:
-        return target(source), generate
-
-    return intrinsic(typed)
-
-
-_bits_of = _bit_cast(types.float32, types.int32)
-_from_bits = _bit_cast(types.int32, types.float32)
-
-
 @cell_formula
 def exp(x: float) -> float:
     """Return e**x within 3e-7 relative error; zero below -87, saturated above 88, NaN kept."""
     clamped = _LOWEST if x < _LOWEST else x
     clamped = _HIGHEST if clamped > _HIGHEST else clamped
-    shifted = clamped * _LOG2_E + _ROUNDER
+    shifted = multiply_add(clamped, _LOG2_E, _ROUNDER)
     doublings = shifted - _ROUNDER
-    r = clamped - doublings * _LN2_HEAD - doublings * _LN2_TAIL
+    r = multiply_add(doublings, -_LN2_TAIL, multiply_add(doublings, -_LN2_HEAD, clamped))
     square = r * r
-    series = ONE + (r + square * ((_E2 + r * _E3) + square * ((_E4 + r * _E5) + square * _E6)))
-    power_of_two = _from_bits(np.int32((_bits_of(shifted) + _EXPONENT_BIAS) << _MANTISSA_BITS))
+    higher = multiply_add(square, _E6, multiply_add(r, _E5, _E4))
+    series = ONE + multiply_add(square, multiply_add(square, higher, multiply_add(r, _E3, _E2)), r)
+    power_of_two = from_bits(np.int32((bits_of(shifted) + _EXPONENT_BIAS) << _MANTISSA_BITS))
     return series * (ZERO if x < _LOWEST else power_of_two)
 
 
 @cell_formula
 def log(x: float) -> float:
     """Return ln x for a positive, normal x; NaN kept."""
-    doublings = np.int32(np.int32(_bits_of(x) - _SQRT_HALF_BITS) >> _MANTISSA_BITS)
-    mantissa = _from_bits(np.int32(_bits_of(x) - (doublings << _MANTISSA_BITS)))
+    doublings = np.int32(np.int32(bits_of(x) - _SQRT_HALF_BITS) >> _MANTISSA_BITS)
+    mantissa = from_bits(np.int32(bits_of(x) - (doublings << _MANTISSA_BITS)))
     s = (mantissa - ONE) / (mantissa + ONE)
     square = s * s
-    series = s * (_L1 + square * (_L3 + square * (_L5 + square * _L7)))
-    return single(doublings) * _LN2 + series + ZERO * x
+    series = multiply_add(square, multiply_add(square, multiply_add(square, _L7, _L5), _L3), _L1)
+    return single(multiply_add(s, series, multiply_add(single(doublings), _LN2, ZERO * x)))
 
 
 @cell_formula

@@ -7,6 +7,7 @@ from dustflux_kernels.cells import ONE, ZERO, Cells, Range, at, given, outside, 
 from dustflux_kernels.compiler import cell_formula, cell_loop
 from dustflux_kernels.elementary import exp
 from dustflux_kernels.fecan import Moisture, moisture_factor
+from dustflux_kernels.instructions import use_widest_vectors
 from dustflux_kernels.masks import Masks, advance_masks, impossible_masks
 from dustflux_kernels.outputs import MOIST_SOIL, WEAK_WIND, Outputs, store_flux
 
@@ -53,6 +54,7 @@ def emit(
     u* = drag * speed and the flux is of fourth degree in u*, so drag^4 sits in `coefficient` and the
     threshold is an `onset` speed. That spares the loop one array.
     """
+    use_widest_vectors()
     impossible = False
     for cell in range(outputs.flux.size):
         speed = at(speeds, cell)

@@ -8,6 +8,7 @@ from dustflux_kernels import ranges
 from dustflux_kernels.cells import ONE, ZERO, Cells, at, outside, positive_part, single
 from dustflux_kernels.compiler import cell_formula, cell_loop
 from dustflux_kernels.elementary import log
+from dustflux_kernels.instructions import use_widest_vectors
 from dustflux_kernels.outputs import EMITTING, MOIST_SOIL, WEAK_WIND, Outputs, store_flux
 
 BINS = 5
@@ -46,6 +47,7 @@ def emit(
     `onsets` are the dry thresholds at an air density of 1. A cell's slowness turns them into Ut / U; it is
     all that `split` needs later, and far less to write than five fluxes.
     """
+    use_widest_vectors()
     impossible = False
     for cell in range(outputs.flux.size):
         speed, saturation = at(speeds, cell), at(soil_moisture, cell) * at(per_porosity, cell)

@@ -7,6 +7,7 @@ from dustflux_kernels.cells import ONE, ZERO, Cells, Range, at, outside, positiv
 from dustflux_kernels.compiler import cell_formula, cell_loop
 from dustflux_kernels.elementary import exp, log
 from dustflux_kernels.fecan import Moisture, moisture_factor
+from dustflux_kernels.instructions import use_widest_vectors
 from dustflux_kernels.masks import Masks, advance_masks, impossible_masks
 from dustflux_kernels.outputs import MOIST_SOIL, Outputs, store_flux
 
@@ -15,23 +16,23 @@ STANDARD_AIR_DENSITY = 1.225  # kg m-3
 _BEST_THRESHOLD = single(0.16)  # m s-1, standardised, of the most erodible soil
 _PER_BEST_THRESHOLD = single(1 / 0.16)
 _PER_ROOT_STANDARD_DENSITY = single(STANDARD_AIR_DENSITY**-0.5)
+_HALF = single(0.5)
 _DECAY, _FRAGMENTATION, _STEEPEST = single(2.0), single(2.7), single(2.5)
 
 
 @cell_formula
-def kok(shear: float, threshold: float) -> float:
+def kok(stress: float, threshold: float) -> float:
     """Return exp(-2x) rho (u*^2 - u*t^2) / us (u*/u*t)^min(2.7x, 2.5) in kg m-2 s-1, or zero below the threshold.
 
-    Both arguments are friction velocities times sqrt(rho), which takes the density out of all the rest.
+    `stress` is rho u*^2 and `threshold` is u*t sqrt(rho), which takes the density out of all the rest.
     """
     standardised = threshold * _PER_ROOT_STANDARD_DENSITY
     standardised = _BEST_THRESHOLD if standardised < _BEST_THRESHOLD else standardised
     x = standardised * _PER_BEST_THRESHOLD - ONE
     exponent = _STEEPEST if _FRAGMENTATION * x > _STEEPEST else _FRAGMENTATION * x
-    per_both = ONE / (threshold * standardised)  # one division serves for two
-    ratio = (threshold if shear < threshold else shear) * standardised * per_both
-    stress = positive_part((shear - threshold) * (shear + threshold))
-    return exp(exponent * log(ratio) - _DECAY * x) * stress * threshold * per_both
+    threshold_stress = threshold * threshold
+    excess = positive_part(stress - threshold_stress) / (threshold_stress * standardised)  # one division serves two
+    return exp(_HALF * exponent * log(ONE + excess * standardised) - _DECAY * x) * excess * threshold_stress
 
 
 @cell_loop
@@ -47,16 +48,18 @@ def emit(
     dry_threshold: float,
 ) -> bool:
     """Compute one step; return whether any input was impossible. `dry_threshold` is at an air density of 1."""
+    use_widest_vectors()
     impossible = False
     for cell in range(outputs.flux.size):
-        friction_velocity, root_density = at(drag, cell) * at(speeds, cell), math.sqrt(at(air_density, cell))
-        shear, threshold = friction_velocity * root_density, single(dry_threshold) * moisture_factor(moisture, cell)
+        friction_velocity, density = at(drag, cell) * at(speeds, cell), at(air_density, cell)
+        stress = density * friction_velocity * friction_velocity
+        threshold = single(dry_threshold) * moisture_factor(moisture, cell)
         scale = at(coefficient, cell)
         open_share, closed_by = advance_masks(masks, cell)
-        flux = scale * open_share * kok(shear, threshold)
-        store_flux(outputs, cell, flux, scale > ZERO, shear > single(dry_threshold), closed_by, MOIST_SOIL)
+        flux = scale * open_share * kok(stress, threshold)
+        store_flux(outputs, cell, flux, scale > ZERO, stress > single(dry_threshold**2), closed_by, MOIST_SOIL)
         store(outputs.friction_velocity, cell, friction_velocity)
-        store(outputs.threshold_friction_velocity, cell, threshold / root_density)
+        store(outputs.threshold_friction_velocity, cell, threshold / math.sqrt(density))
         impossible |= (
             outside(speeds, cell, speed_range)
             | outside(moisture.volumetric, cell, ranges.FRACTION)

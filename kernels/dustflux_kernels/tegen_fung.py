@@ -3,6 +3,7 @@
 from dustflux_kernels import ranges
 from dustflux_kernels.cells import ZERO, Cells, at, outside, positive_part, single
 from dustflux_kernels.compiler import cell_formula, cell_loop
+from dustflux_kernels.instructions import use_widest_vectors
 from dustflux_kernels.masks import Masks, advance_masks, impossible_masks
 from dustflux_kernels.outputs import WEAK_WIND, Outputs, store_flux
 
@@ -16,6 +17,7 @@ def tegen_fung(speed: float, threshold: float) -> float:
 @cell_loop
 def emit(outputs: Outputs, masks: Masks, speeds: Cells, coefficient: Cells, threshold: float) -> bool:
     """Compute one step; return whether any input was impossible."""
+    use_widest_vectors()
     impossible = False
     for cell in range(outputs.flux.size):
         lifting, scale = tegen_fung(at(speeds, cell), single(threshold)), at(coefficient, cell)

@@ -9,6 +9,7 @@ from dustflux_kernels import ranges
 from dustflux_kernels.cells import ZERO, Cells, at, outside, single
 from dustflux_kernels.compiler import cell_formula, cell_loop
 from dustflux_kernels.elementary import exp
+from dustflux_kernels.instructions import use_widest_vectors
 from dustflux_kernels.masks import Masks, advance_masks, impossible_masks
 from dustflux_kernels.outputs import VEGETATION, Outputs, store_flux
 
@@ -77,6 +78,7 @@ def emit(
     erosion: Erosion,
 ) -> bool:
     """Compute one step; return whether any input was impossible. A yield turns a rate into a cell's dust flux."""
+    use_widest_vectors()
     impossible = False
     for cell in range(outputs.flux.size):
         speed, farmland, grassland = at(speeds, cell), farmland_yield[cell], grassland_yield[cell]

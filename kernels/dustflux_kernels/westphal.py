@@ -2,6 +2,7 @@
 
 from dustflux_kernels.cells import ZERO, Cells, Range, at, outside, single, store
 from dustflux_kernels.compiler import cell_formula, cell_loop
+from dustflux_kernels.instructions import use_widest_vectors
 from dustflux_kernels.masks import Masks, advance_masks, impossible_masks
 from dustflux_kernels.outputs import WEAK_WIND, Outputs, store_flux
 
@@ -18,6 +19,7 @@ def emit(
     outputs: Outputs, masks: Masks, speeds: Cells, speed_range: Range, drag: Cells, coefficient: Cells, threshold: float
 ) -> bool:
     """Compute one step, with u* = drag * speed; return whether any input was impossible."""
+    use_widest_vectors()
     impossible = False
     for cell in range(outputs.flux.size):
         friction_velocity, scale = at(drag, cell) * at(speeds, cell), at(coefficient, cell)

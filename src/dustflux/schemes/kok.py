@@ -13,6 +13,7 @@ from dustflux.schemes.shared import AIR_DENSITY, SOIL_WATER, FrictionParameters,
 from dustflux.soil_water import moisture_constants
 from dustflux.surface import Surface
 from dustflux_kernels import kok as kernel
+from dustflux_kernels.cells import compact
 from dustflux_kernels.fecan import Moisture
 
 _EMISSION_COEFFICIENT = 4.4e-5  # Cd0
@@ -37,7 +38,7 @@ class Kok(Scheme):
         self._parameters, self._speed_field = parameters, parameters.speed_field
         soil = _EMISSION_COEFFICIENT * np.clip(surface.cells("clay_fraction"), *_CLAY_RANGE)
         self._coefficient = (parameters.constant * soil * thresholds.erodible_share(surface)).astype(np.float32)
-        self._drag, self._moisture = parameters.drag(surface).astype(np.float32), moisture_constants(surface)
+        self._drag, self._moisture = compact(parameters.drag(surface)), moisture_constants(surface)
         self.can_emit = self._coefficient > 0
 
     @classmethod

@@ -1,0 +1,48 @@
+"""The few machine instructions that numba has no word for."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+
+def _bit_cast(source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(target))
+
+    def typed(typing_context: Any, value: Any) -> Any:
+        return target(source), generate
+
+    return intrinsic(typed)
+
+
+bits_of = _bit_cast(types.float32, types.int32)
+from_bits = _bit_cast(types.int32, types.float32)
+
+
+@intrinsic
+def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """Return a * b + c in float32, as one instruction where the processor has it.
+
+    Unlike fastmath's contraction, this is asked for by name, so vector and scalar code round alike.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = arguments[0].type
+        return builder.call(
+            builder.module.declare_intrinsic("llvm.fmuladd", [kind], ir.FunctionType(kind, [kind] * 3)), arguments
+        )
+
+    return types.float32(types.float32, types.float32, types.float32), generate
+
+
+@intrinsic
+def use_widest_vectors(typing_context: Any) -> Any:
+    """Let the calling loop use 512-bit vectors, which LLVM otherwise avoids. Other processors ignore it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')  # llvmlite's own add knows only keywords
+        return context.get_dummy_value()
+
+    return types.none(), generate
