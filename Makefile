@@ -16,6 +16,7 @@ lint: .venv/installed-all
 
 bench: .venv/installed-all
 	$(BIN)/python benchmarks/step.py
+	$(BIN)/python benchmarks/replay.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

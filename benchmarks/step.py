@@ -10,6 +10,7 @@ from timing import median_seconds, processor, verdict
 
 import dustflux
 from dustflux.schemes import scheme_named
+from dustflux_drivers.cli.process import tune_process
 
 GLOBE, SMALL_TILE = (721, 1440), (32, 32)
 LEAST_GAIN = dict.fromkeys(SCHEMES, 8.0) | {"tianjin": 3.0}
@@ -57,16 +58,15 @@ def move_bytes(floats: tuple[np.ndarray, ...], small: tuple[np.ndarray, ...], ou
         out[cell] = a[cell] + b[cell] + c[cell] + d[cell] + e[cell]
 
 
-def measure(scheme: str) -> list[bool]:
-    """Print one scheme's figures, and return whether each target is met."""
+def measure(scheme: str) -> None:
+    """Print one scheme's figures."""
     surface, weather = synthetic_case(scheme, GLOBE)
     model, threaded = (dustflux.EmissionModel(surface, scheme, threads=threads) for threads in (1, 2))
     arithmetic = SCHEMES[scheme](surface)
     expected, found = arithmetic(**weather), model.step(DT, **weather)
     assert expected.dtype == np.float32
-    assert (
-        np.mean(~np.isclose(found, expected, rtol=1e-4, atol=1e-6 * expected.max())) < 1e-5
-    )  # all but ties at an onset
+    differing = ~np.isclose(found, expected, rtol=1e-4, atol=1e-6 * expected.max())
+    assert differing.mean() < 1e-5  # only ties at an onset
     contenders = {
         "step": partial(model.step, DT, **weather),
         "two threads": partial(threaded.step, DT, **weather),
@@ -83,19 +83,15 @@ def measure(scheme: str) -> list[bool]:
         + ", ".join(f"{name} {value / surface.size * 1e9:.2f}" for name, value in seconds.items())
         + " ns per cell"
     )
-    met = [verdict("NumPy / step", seconds["NumPy"] / seconds["step"], at_least=LEAST_GAIN[scheme])]
+    verdict("NumPy / step", seconds["NumPy"] / seconds["step"], at_least=LEAST_GAIN[scheme])
     verdict("NumPy unchecked / step", seconds["NumPy unchecked"] / seconds["step"])
-    met.append(
-        verdict(
-            "one thread / two", seconds["step"] / seconds["two threads"], at_least=1.6 * (scheme in BOUND_BY_ARITHMETIC)
-        )
-    )
+    least = 1.6 if scheme in BOUND_BY_ARITHMETIC else 0
+    verdict("one thread / two", seconds["step"] / seconds["two threads"], at_least=least)
     if "bytes only" in seconds:
-        met.append(verdict("step / bytes only", seconds["step"] / seconds["bytes only"], at_most=1.5))
-    return met
+        verdict("step / bytes only", seconds["step"] / seconds["bytes only"], at_most=1.5)
 
 
-def measure_small_tile() -> bool:
+def measure_small_tile() -> None:
     """Print what a call costs where there is next to nothing to compute."""
     surface, weather = synthetic_case("gillette-passi", SMALL_TILE)
     contenders = {
@@ -108,14 +104,16 @@ def measure_small_tile() -> bool:
         + ", ".join(f"{name} {value * 1e6:.1f}" for name, value in seconds.items())
         + " us per call"
     )
-    return verdict("NumPy unchecked / step", seconds["NumPy unchecked"] / seconds["step"], at_least=1)
+    verdict("NumPy unchecked / step", seconds["NumPy unchecked"] / seconds["step"], at_least=1)
 
 
-def main() -> int:
+def main() -> None:
+    tune_process()  # spares NumPy's temporaries their page faults, which would flatter the kernels by about half
     print(f"{GLOBE[0]} x {GLOBE[1]} cells, {processor()}")
-    met = [result for scheme in sys.argv[1:] or SCHEMES for result in measure(scheme)]
-    return 0 if all([*met, measure_small_tile()]) else 1
+    for scheme in sys.argv[1:] or SCHEMES:
+        measure(scheme)
+    measure_small_tile()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

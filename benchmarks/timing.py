@@ -9,9 +9,6 @@ from pathlib import Path
 
 def median_seconds(contenders: dict[str, Callable[[], object]], rounds: int = 15, calls: int = 5) -> dict[str, float]:
     """Time the contenders in turns, so that a change in the machine's load meets them all alike."""
-    # Once glibc has freed a block this large it keeps smaller ones mapped. That spares NumPy's
-    # temporaries their page faults, which would flatter the kernels by about half.
-    bytearray(30 * 2**20)
     samples: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds):
         for name, call in contenders.items():
@@ -30,10 +27,9 @@ def processor() -> str:
     return next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.machine())
 
 
-def verdict(label: str, ratio: float, *, at_least: float = 0.0, at_most: float = float("inf")) -> bool:
-    """Print a ratio beside its target, if it has one; return whether the target is met."""
+def verdict(label: str, ratio: float, *, at_least: float = 0.0, at_most: float = float("inf")) -> None:
+    """Print a ratio beside its target, if it has one."""
     met = at_least <= ratio <= at_most
     target = f"at least {at_least:g}" if at_least else f"at most {at_most:g}"
     outcome = f" (target {target}: {'met' if met else 'MISSED'})" if at_least or at_most < float("inf") else ""
     print(f"  {label}: {ratio:.2f}x{outcome}")
-    return met

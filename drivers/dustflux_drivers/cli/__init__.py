@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from dustflux_drivers.cli import gridded, inventories, stations, tuning
+from dustflux_drivers.cli.process import tune_process
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130  # exit statuses
 
@@ -46,6 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if rest:  # inputs that follow a flag
         options.inputs += rest
 
+    tune_process()
     from dustflux import InputError
     from dustflux_drivers.team import RankFailure
 

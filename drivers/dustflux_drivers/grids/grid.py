@@ -72,6 +72,8 @@ class Grid:
             shared = self.wrf.keys() & other.wrf.keys()
             return bool(shared) and all(np.isclose(self.wrf[key], other.wrf[key], atol=1e-3) for key in shared)
         (latitude, longitude), (other_latitude, other_longitude) = self.axes(), other.axes()
+        if np.array_equal(latitude, other_latitude) and np.array_equal(longitude, other_longitude):
+            return True
         tolerance = _SAME_PLACE
         if self.size > 1:  # a fine grid needs a finer test
             steps = (np.ptp(latitude) / max(self.shape), np.ptp(longitude) / max(self.shape))

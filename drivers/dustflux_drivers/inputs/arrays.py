@@ -10,6 +10,7 @@ import numpy as np
 
 from dustflux_drivers.inputs import handles
 from dustflux_drivers.inputs.stores import ArrayInfo, Source, Store, open_store
+from dustflux_kernels import decoding
 
 _SMALL_SLAB_VALUES = 2**18  # a small grid is read many records at a time
 _LARGEST_SLAB_VALUES = 2**27  # beyond this, a chunk that spans many records is decoded more than once
@@ -48,7 +49,9 @@ class Packing:
     def unpack(self, stored: np.ndarray) -> np.ndarray:
         """Return floats, with NaN where a value is missing."""
         numbers = stored.view(stored.dtype.str.replace("i", "u")) if self.unsigned else stored
-        if (self.scale, self.offset) != (1, 0):
+        if (self.scale, self.offset) != (1, 0) and numbers.dtype in (np.int16, np.uint16):
+            values = decoding.unpack(numbers.ravel(), self.scale, self.offset).reshape(numbers.shape)
+        elif (self.scale, self.offset) != (1, 0):
             values = (numbers * self.scale + self.offset).astype(np.float32)
         else:
             values = numbers.astype(np.float64 if stored.dtype.itemsize > 4 else np.float32, copy=False)
@@ -91,7 +94,7 @@ class ArrayReader:
     def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
         shape = (rows.stop - rows.start, columns.stop - columns.start)
         outer, inner = divmod(record, self.record_shape[-1]) if self.record_shape else (0, 0)
-        length = slab_length(self.stored_together, math.prod(shape))
+        length = _slab_length(self.stored_together, math.prod(shape))
         first = inner - inner % length
         user = (self.name, self.roles)
         key = (self.source, outer, first, rows.start, columns.start, shape)
@@ -114,8 +117,13 @@ class ArrayReader:
         )
 
 
-def slab_length(stored_together: int, cells: int) -> int:
-    """Return how many records to decode at once: whole chunks, and several of them on a small grid."""
-    if stored_together * cells > _LARGEST_SLAB_VALUES:
-        return max(_LARGEST_SLAB_VALUES // cells, 1)
-    return stored_together * max(min(_SMALL_SLAB_VALUES // cells, _MOST_RECORDS) // stored_together, 1)
+def chunk_length(stored_together: int, cells: int) -> int:
+    """Return how many records must be decoded at once: a chunk, or as much of it as may be held."""
+    return max(min(stored_together, _LARGEST_SLAB_VALUES // cells), 1)
+
+
+def _slab_length(stored_together: int, cells: int) -> int:
+    """Return how many records to decode at once. Chunks of several records are not joined: ranks share those out."""
+    if stored_together > 1:
+        return chunk_length(stored_together, cells)
+    return max(min(_SMALL_SLAB_VALUES // cells, _MOST_RECORDS), 1)

@@ -103,7 +103,7 @@ class Rain:
             findings.add(NO_RAIN_WINDOW, step, steps.label(step))
             return np.zeros(self.records.read(0).shape, np.float32)
         amount = pieces[0][0] if len(pieces) == 1 else np.sum([amount for amount, _ in pieces], axis=0)
-        rate = (amount / sum(seconds for _, seconds in pieces)).astype(np.float32, copy=False)
+        rate = np.divide(amount, sum(seconds for _, seconds in pieces), out=np.empty(amount.shape, np.float32))
         if not self._is_rate and np.fmax.reduce(rate) > _HEAVIEST_RAIN:
             raise InputError(
                 f"{self.records.variable(preferred[-1])} gives {np.fmax.reduce(rate) * HOUR:.0f} mm/h on "

@@ -11,6 +11,7 @@ from dustflux import LandUse, SoilClass, covers
 from dustflux.class_tables import FAO_GROUP_OF_UNIT, CodeTable
 from dustflux.classes import Texture
 from dustflux.soil_texture import PROPERTY_TABLES, usda_texture
+from dustflux_kernels.decoding import magnitude
 
 LAND_USE_TABLES = ("usgs_land_use", "modis_land_use", "other_land_use")
 _ECMWF_VEGETATION = (
@@ -141,8 +142,7 @@ def _all_layers(layers: np.ndarray) -> np.ndarray:
 
 
 def _speed(eastward: np.ndarray, northward: np.ndarray) -> np.ndarray:
-    eastward, northward = eastward.astype(np.float32, copy=False), northward.astype(np.float32, copy=False)
-    return np.sqrt(eastward * eastward + northward * northward)
+    return magnitude(np.ascontiguousarray(eastward, np.float32), np.ascontiguousarray(northward, np.float32))
 
 
 def _share_of_categories(table: CodeTable, uses: tuple[LandUse, ...], shares: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """One quantity through time, joined from any number of files."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -8,6 +9,7 @@ import numpy as np
 from dustflux import InputError
 from dustflux_drivers import timeaxis
 from dustflux_drivers.findings import Findings
+from dustflux_drivers.inputs.arrays import chunk_length
 from dustflux_drivers.inputs.domain import Placed
 from dustflux_drivers.inputs.variable import Variable
 from dustflux_drivers.timeaxis import DAY, Steps
@@ -98,6 +100,16 @@ class Snapshots:
 
     def at(self, step: int, findings: Findings) -> np.ndarray:
         return self.records.read(self.found[step])
+
+    def chunk_starts(self) -> np.ndarray:
+        """Return the steps that are decoded apart from the step before."""
+        lengths = [
+            chunk_length(source.variable.stored_together, math.prod(source.placement.window_shape))
+            for source in self.records.sources
+        ]
+        source = self.records.source_index[self.found]
+        chunk = self.records.record_index[self.found] // np.array(lengths)[source]
+        return np.flatnonzero((np.diff(source, prepend=-1) != 0) | (np.diff(chunk, prepend=-1) != 0))
 
 
 class Interpolated:

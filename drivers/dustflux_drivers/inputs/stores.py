@@ -1,17 +1,21 @@
 """One face for netCDF files, Zarr stores and xarray Datasets: named arrays with attributes."""
 
+import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+import h5py
 import netCDF4
 import numpy as np
 
 from dustflux import InputError
 from dustflux_drivers.extras import require
-from dustflux_drivers.inputs.classic_size import required_size
+from dustflux_drivers.inputs import hdf5_chunks
+from dustflux_drivers.inputs.classic import ClassicLayout
 from dustflux_drivers.inputs.files import InputFile
 
 
@@ -52,7 +56,9 @@ Source = InputFile | InMemory
 class NetcdfStore:
     """A netCDF file."""
 
-    def __init__(self, dataset: Any, label: str) -> None:
+    def __init__(self, path: Path, label: str, cleanup: ExitStack) -> None:
+        dataset = cleanup.enter_context(open_netcdf(path, label))
+        self._path, self._cleanup, self._is_classic = path, cleanup, dataset.disk_format == "NETCDF3"
         dataset.set_auto_maskandscale(False)
         dataset.set_auto_chartostring(False)
         self._variables, self._label = dataset.variables, label
@@ -72,9 +78,37 @@ class NetcdfStore:
 
     def read(self, name: str, index: Any = ...) -> np.ndarray:
         try:
-            return np.asarray(self._variables[name][index])
+            values = self._read_directly(name, index)
+            return np.asarray(self._variables[name][index]) if values is None else values
         except (RuntimeError, OSError, IndexError) as error:
             raise InputError(f"{name} in {self._label} is damaged and cannot be read ({error}).") from None
+
+    def _read_directly(self, name: str, index: Any) -> np.ndarray | None:
+        """Read records of maps faster than the library does. None leaves them to it."""
+        info = self.info(name)
+        if not (isinstance(index, tuple) and len(index) == len(info.shape) >= 3 and info.dtype.kind in "fiu"):
+            return None
+        picked = [range(size)[item] for size, item in zip(info.shape, index, strict=True)]
+        spans = [span if isinstance(span, range) else range(span, span + 1) for span in picked]
+        if not all(span and span.step == 1 for span in spans):
+            return None
+        box = None
+        if self._is_classic and not isinstance(picked[-1], int):
+            box = self._classic.read_box(self.names.index(name), spans)
+        elif info.chunks and math.prod(info.chunks) >= hdf5_chunks.SMALLEST_CHUNK:
+            array = self._hdf5.get(name)
+            box = hdf5_chunks.read_box(array, spans) if getattr(array, "chunks", None) == info.chunks else None
+        return box if box is None else box.reshape([len(span) for span in picked if isinstance(span, range)])
+
+    @cached_property
+    def _classic(self) -> ClassicLayout:
+        return ClassicLayout(self._cleanup.enter_context(self._path.open("rb")))
+
+    @cached_property
+    def _hdf5(self) -> Any:
+        with suppress(OSError):  # such as a file from a newer HDF5 than h5py's
+            return self._cleanup.enter_context(h5py.File(self._path, "r"))
+        return {}
 
 
 class XarrayStore:
@@ -123,16 +157,18 @@ def open_store(source: Source) -> Iterator[Store]:
         with dataset:
             yield XarrayStore(dataset, str(source))
     else:
-        with source.on_disk() as path, open_netcdf(path, str(source)) as dataset:
-            yield NetcdfStore(dataset, str(source))
+        with source.on_disk() as path, ExitStack() as cleanup:
+            yield NetcdfStore(path, str(source), cleanup)
 
 
 def open_netcdf(path: Path, label: str) -> Any:
     """Open a netCDF file for reading, unless it is cut short."""
     try:
         with path.open("rb") as stream:
-            classic = stream.read(3) == b"CDF"
-        if classic and path.stat().st_size < (size := required_size(path)):
+            is_classic = stream.read(3) == b"CDF"
+            stream.seek(0)
+            size = ClassicLayout(stream).required_size() if is_classic else 0
+        if path.stat().st_size < size:
             raise InputError(
                 f"{label} is truncated: it has {path.stat().st_size:,} of its {size:,} bytes. Fetch it again."
             )

@@ -11,6 +11,7 @@ from dustflux_drivers import timeaxis
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.inputs import units as unit_strings
 from dustflux_drivers.inputs.quantities import Quantity
+from dustflux_kernels.decoding import add_weighted
 
 _CLASS_ROUNDING = 0.05  # packing moves a class code by far less; more means that codes were interpolated
 
@@ -125,9 +126,9 @@ class WeightedSum:
     constant: float = 0.0
 
     def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
-        total: np.ndarray = np.asarray(self.constant)
+        total = np.full((rows.stop - rows.start, columns.stop - columns.start), self.constant, np.float64)
         for weight, reader in self.terms:
-            total = total + np.multiply(reader.read(record, rows, columns), weight, dtype=np.float64)
+            add_weighted(total.ravel(), reader.read(record, rows, columns).ravel(), float(weight))
         return total
 
 

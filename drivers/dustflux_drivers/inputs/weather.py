@@ -12,7 +12,7 @@ from dustflux_drivers.findings import Findings
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.inputs.feeds import Feed
 from dustflux_drivers.inputs.rain import Rain
-from dustflux_drivers.inputs.series import usable_times
+from dustflux_drivers.inputs.series import Snapshots, usable_times
 from dustflux_drivers.inputs.variable import Variable
 from dustflux_drivers.settings import Settings
 from dustflux_drivers.stored_state import RainTotal, StoredState
@@ -39,6 +39,11 @@ class Weather:
         if "wind_speed" in fields and np.fmax.reduce(fields["wind_speed"]) > SPIKE_SPEED:
             fields["wind_speed"] = self._without_spikes(fields["wind_speed"], step, findings)
         return fields
+
+    def chunk_starts(self) -> np.ndarray:
+        """Return the steps at which the most coarsely chunked variable moves on to its next chunk."""
+        parts = [part for feed in self.feeds.values() for part in feed.parts if isinstance(part, Snapshots)]
+        return min((part.chunk_starts() for part in parts), key=len, default=np.arange(len(self.steps)))
 
     def last_rain_total(self) -> RainTotal | None:
         """Return the accumulated rain at the last step, for the run that continues this one."""

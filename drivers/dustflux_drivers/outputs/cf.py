@@ -13,7 +13,7 @@ from dustflux_drivers import timeaxis
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.inputs.catalog import OWN_OUTPUT_MARK
 from dustflux_drivers.outputs.periods import Periods
-from dustflux_drivers.outputs.spool import COMPRESSION_LEVEL, Spool
+from dustflux_drivers.outputs.spool import Spool
 from dustflux_drivers.outputs.writer import Writer
 
 OUTPUT_VERSION = 1
@@ -79,7 +79,7 @@ class CfWriter(Writer):
             np.int8 if is_flag else np.float32,
             ("bin",) * is_binned + ("time", "y", "x"),
             compression="zlib",
-            complevel=COMPRESSION_LEVEL,
+            complevel=1,
             shuffle=False,
             chunksizes=(1,) * is_binned + (1, *self.grid.shape),
             fill_value=False if is_flag else np.float32(np.nan),

@@ -5,15 +5,17 @@ Appending cannot damage what is there, as an interrupted update of a netCDF file
 
 import os
 import struct
-import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
+from isal import isal_zlib as zlib
 
-COMPRESSION_LEVEL = 1  # most of a dust field is zero; higher levels only take longer
+# ISA-L's level 0 is ten times as fast as zlib's level 1, for a quarter more bytes. Its levels 1 and 2
+# give different bytes from one process to the next.
+_LEVEL = 0
 
 _HEADER = struct.Struct("<IH")  # bytes of data, bytes of label
 _END_OF_RECORD = _HEADER.pack(0, 0)
@@ -32,7 +34,7 @@ def pack(record: dict[str, np.ndarray]) -> bytes:
     parts = []
     for name, values in record.items():
         for layer, plane in enumerate(np.atleast_2d(values)):
-            label, data = f"{name} {layer}".encode(), zlib.compress(plane.data, COMPRESSION_LEVEL)
+            label, data = f"{name} {layer}".encode(), zlib.compress(plane.data, _LEVEL)
             parts += [_HEADER.pack(len(data), len(label)), label, data]
     return b"".join([*parts, _END_OF_RECORD])
 

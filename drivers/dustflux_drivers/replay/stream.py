@@ -1,6 +1,6 @@
 """Weather to tiles. Ranks take turns at reading whole steps, so each stored value is decoded once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain, pairwise
@@ -19,10 +19,14 @@ Result = TypeVar("Result")
 
 _BLOCK_VALUES = 2**20  # per field; small grids go many steps at a time, to spread the cost of messages
 _MOST_STEPS = 256
+_SHARED_BLOCK_VALUES = 2**22  # longer turns even out the ranks' pace, and a running total's start is read less often
 
 
 def split_cells(cells: int, ranks: int) -> list[slice]:
-    """Return a tile for each rank: a run of cells, row by row, so that any number of ranks fits any grid."""
+    """Return a tile for each rank: a run of cells, row by row, so that any number of ranks fits any grid.
+
+    The kernels do the same work for every cell, land or sea, so equal tiles are balanced ones.
+    """
     return [slice(first, stop) for first, stop in pairwise(cells * rank // ranks for rank in range(ranks + 1))]
 
 
@@ -76,19 +80,31 @@ class Stream:
     ) -> Iterator[tuple[int, list[Result]]]:
         """Call `advance` for each step on this tile. After each batch, yield the next step and the results."""
         team, count = self.team, len(self.steps)
-        length = max(min(_BLOCK_VALUES // self.weather.grid.size, _MOST_STEPS, -(-count // team.size)), 1)
+        blocks = self._blocks(first_step)
         hidden = None if progress and team.is_root else True  # None: unless it is a terminal
         with tqdm(total=count, initial=first_step, unit="step", leave=False, disable=hidden) as bar:
-            for first in range(first_step, count, length * team.size):
-                own = range(min(first + team.rank * length, count), min(first + (team.rank + 1) * length, count))
-                whole = team.together(partial(self._read, own))
+            for turn in range(0, len(blocks), team.size):
+                first, own = blocks[turn].start, blocks[turn + team.rank : turn + team.rank + 1]
+                whole = team.together(partial(self._read, chain(*own)))
                 received = team.exchange([[on_tile(fields, tile) for fields in whole] for tile in self.tiles])
                 share_work = team.root_first if first == first_step else team.together
                 results = share_work(partial(_advance_all, advance, first, received))
+                del whole, received  # before the next turn is read
                 bar.update(len(results))
                 yield first + len(results), results
 
-    def _read(self, steps: range) -> list[Fields]:
+    def _blocks(self, first_step: int) -> list[range]:
+        """Return the runs of steps that one rank reads in its turn. No chunk is split between two ranks."""
+        count, ranks = len(self.steps), self.team.size
+        values = _BLOCK_VALUES if ranks == 1 else _SHARED_BLOCK_VALUES
+        least = max(min(values // self.weather.grid.size, _MOST_STEPS, -(-count // ranks)), 1)
+        edges = [first_step]
+        for step in self.weather.chunk_starts().tolist() if ranks > 1 else range(count):
+            if step - edges[-1] >= least:
+                edges.append(step)
+        return [range(first, stop) for first, stop in pairwise([*edges, count]) if first < stop]
+
+    def _read(self, steps: Iterable[int]) -> list[Fields]:
         return [self.weather.read(step, self.findings) for step in steps]
 
 

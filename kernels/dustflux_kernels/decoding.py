@@ -1,0 +1,39 @@
+"""Stored numbers to fields, each in one pass where NumPy would take several. All arrays are flat."""
+
+import numpy as np
+
+from dustflux_kernels.compiler import cell_loop
+
+
+@cell_loop
+def unpack(packed: np.ndarray, scale: float, offset: float) -> np.ndarray:
+    """Return packed integers as float32, rounded once."""
+    values = np.empty(packed.size, np.float32)
+    for cell in range(packed.size):
+        values[cell] = packed[cell] * scale + offset
+    return values
+
+
+@cell_loop
+def unshuffle(planes: np.ndarray, words: np.ndarray) -> None:
+    """Undo HDF5's shuffle of four-byte values: `planes` holds all first bytes, then all second bytes, and so on."""
+    size = words.size
+    first, second, third, fourth = planes[:size], planes[size:], planes[2 * size :], planes[3 * size :]
+    for cell in range(size):
+        words[cell] = first[cell] | second[cell] << 8 | third[cell] << 16 | fourth[cell] << 24
+
+
+@cell_loop
+def magnitude(eastward: np.ndarray, northward: np.ndarray) -> np.ndarray:
+    """Return the length of float32 vectors."""
+    length = np.empty(eastward.size, np.float32)
+    for cell in range(length.size):
+        length[cell] = np.sqrt(eastward[cell] * eastward[cell] + northward[cell] * northward[cell])
+    return length
+
+
+@cell_loop
+def add_weighted(total: np.ndarray, values: np.ndarray, weight: float) -> None:
+    """Add values times a weight to a float64 total."""
+    for cell in range(total.size):
+        total[cell] += values[cell] * weight
