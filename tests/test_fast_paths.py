@@ -14,7 +14,7 @@ from dustflux_drivers.inputs import grib, handles, hdf5_chunks
 from dustflux_drivers.inputs.files import InputFile
 from dustflux_drivers.inputs.stores import open_store
 from dustflux_kernels.tally import add_mass, count_codes
-from files import BARE_SAND, gusty
+from files import BARE_SAND, gusty, save_grib
 
 SHAPE = (7, 2, 45, 61)
 DIMS = ("time", "level", "y", "x")
@@ -95,6 +95,15 @@ def test_grib_packing(edition, keys):
         (variable,) = grib.read_contents(InputFile(Path("in.grib"), "grib")).variables
         found = variable.reader.read(0, slice(None), slice(None))
     np.testing.assert_array_equal(found.ravel(), np.where(expected == 9999, np.nan, expected))
+
+
+@pytest.mark.parametrize("cut", [0.3, 0.99])
+def test_a_grib_file_that_lost_bytes_is_refused(refused, cut):
+    pytest.importorskip("eccodes")
+    save_grib(gusty(4, (30, 40)), "in.grib")
+    data = Path("in.grib").read_bytes()
+    Path("in.grib").write_bytes(data[: int(cut * len(data))] + data[int(cut * len(data)) + 100 :])
+    assert "damaged" in refused("run", "in.grib", *BARE_SAND, "-o", "out.nc")
 
 
 @pytest.mark.parametrize("size", [0, 1, 64, 65, 70_001])

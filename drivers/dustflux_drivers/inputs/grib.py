@@ -22,6 +22,7 @@ from dustflux_kernels.decoding import unpack
 _LAYERED_IDS = (260199, 260360)  # vsw and sot, whose layer is a level
 _MONTHLY_STREAMS = ("moda", "mnth", "edmo", "edmm")
 _MISSING = 3e38
+_END_MARK = b"7777"
 
 
 class _Message(NamedTuple):
@@ -52,6 +53,19 @@ def _opened(file: InputFile) -> Iterator[BinaryIO]:
         yield stream
 
 
+@contextmanager
+def _parsed(stream: BinaryIO, offset: int, length: int) -> Iterator[tuple["_Keys", bytes]]:
+    """Give the keys and bytes of a whole message."""
+    eccodes = _eccodes()
+    stream.seek(offset)
+    message = stream.read(length)
+    handle = eccodes.codes_new_from_message(message)
+    try:
+        yield _Keys(eccodes, handle), message
+    finally:
+        eccodes.codes_release(handle)
+
+
 @dataclass(frozen=True, eq=False)
 class GribReader:
     """Decodes one message per record."""
@@ -69,14 +83,9 @@ class GribReader:
     def _decode(self, record: int) -> np.ndarray:
         eccodes = _eccodes()
         stream = handles.opened(self.file, lambda: _opened(self.file), self.number)
-        stream.seek(self.extents[record, 0])
         try:
-            message = stream.read(self.extents[record, 1])
-            handle = eccodes.codes_new_from_message(message)
-            try:
-                values = _values(_Keys(eccodes, handle), message)
-            finally:
-                eccodes.codes_release(handle)
+            with _parsed(stream, *self.extents[record]) as (keys, message):
+                values = _values(keys, message)
             return values.reshape(self.shape, order="F" if self.by_column else "C")
         except (eccodes.GribInternalError, ValueError) as error:
             raise InputError(
@@ -85,22 +94,27 @@ class GribReader:
 
 
 def read_contents(file: InputFile) -> Contents:
-    """List the variables of use, without decoding their values."""
+    """List the variables of use, reading only the messages' headers."""
     eccodes = _eccodes()
     variables: dict[_Series, Variable] = {}
     messages: dict[_Series, list[_Message]] = {}
     members: dict[_Series, set[int]] = {}
     grids: dict[str, Grid] = {}
     end = 0
-    with _opened(file) as stream:
+    with file.on_disk() as path, path.open("rb") as stream, path.open("rb") as whole:
         try:
-            while (handle := eccodes.codes_grib_new_from_file(stream)) is not None:
+            while (handle := eccodes.codes_grib_new_from_file(stream, headers_only=True)) is not None:
                 try:
                     keys = _Keys(eccodes, handle)
-                    end = keys.number("offset") + keys.number("totalLength")
+                    start = keys.number("offset")
+                    whole.seek(start + keys.number("totalLength") - len(_END_MARK))
+                    if whole.read(len(_END_MARK)) != _END_MARK:
+                        break
+                    end = start + keys.number("totalLength")
                     if series := _series_of(keys):
                         if series.grid not in grids:
-                            grids[series.grid] = _grid(keys, str(file))
+                            with _parsed(whole, start, end - start) as (all_keys, _):
+                                grids[series.grid] = _grid(all_keys, str(file))
                         if series not in variables:
                             variables[series] = _variable(keys, series, file, grids[series.grid])
                         messages.setdefault(series, []).append(_message(keys, series))
@@ -111,8 +125,8 @@ def read_contents(file: InputFile) -> Contents:
             raise InputError(
                 f"{file} is truncated or damaged after byte {end:,} ({error}). Download it again."
             ) from None
-        stream.seek(end)
-        if stream.read(4096).strip(b"\x00\r\n\x03 "):
+        whole.seek(end)
+        if whole.read(4096).strip(b"\x00\r\n\x03 "):
             raise InputError(f"{file} is truncated or damaged after byte {end:,}. Download it again.")
     for series, variable in variables.items():
         offsets, lengths, variable.times, variable.starts, variable.runs = np.array(messages[series]).T

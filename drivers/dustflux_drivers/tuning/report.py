@@ -52,7 +52,7 @@ def report_page(output: RunOutput) -> Page:
         "Map of the emitted dust",
     )
     page.text(
-        "The line is the edge of the land in the run's own mask."
+        "Lines mark the edge of the land in the run's own mask."
         if _land(output)
         else "The run had no map of land and sea, so no coast is drawn."
     )
