@@ -9,7 +9,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,20 +29,19 @@ class Cost(NamedTuple):
     peak_bytes: float
 
 
+# A child's peak memory starts from its parent's, so a small process stands between.
+_METER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def cost(*command: Any, repeats: int = 1) -> Cost:
     """Return the least time and peak memory of a command."""
-    costs = []
-    for _ in range(repeats):
-        start, process = (
-            time.perf_counter(),
-            subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stdin=subprocess.DEVNULL),
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = status
-        if status:
-            raise SystemExit(f"{command[:4]} failed")
-        costs.append(Cost(time.perf_counter() - start, 1024 * usage.ru_maxrss))
-    return Cost(*np.min(costs, axis=0))
+    metered = [sys.executable, "-c", _METER, *map(str, command)]
+    return Cost(*np.min([list(map(float, subprocess.check_output(metered).split())) for _ in range(repeats)], axis=0))
 
 
 class Case:
@@ -153,10 +151,20 @@ def start_up(folder: Path) -> None:
     verdict(f"small run / those and numba's deferred imports ({complete:.2f} s)", run / complete)
 
 
+def overheads(folder: Path) -> None:
+    """Print the costs that more ranks do not share, on a grid too small to cost anything itself."""
+    case = Case(folder, World((19, 36)), "new-cds", 200)
+    few, many = (cost(*case.dustflux(days, 2), repeats=3).seconds for days in (10, 200))
+    listed = cost(*case.dustflux(200, 2), "--end", "2020-01-10", repeats=3).seconds
+    print(
+        f"each file listed: {1e3 * (listed - few) / 190:.1f} ms; each step: {1e6 * (many - listed) / 190 / 24:.0f} us"
+    )
+
+
 def main() -> None:
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # installed packages have their bytecode
     world = World()
-    parts = [*world.writers(), "growth", "start-up"]
+    parts = [*world.writers(), "growth", "start-up", "overheads"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")
     parser.add_argument("--days", type=int, default=10, help="of the long run; wrfout takes 0.9 GB a day in TMPDIR")
@@ -167,7 +175,7 @@ def main() -> None:
             if part in world.writers():
                 speed(Case(Path(folder), world, part, options.days))
             else:
-                {"growth": growth, "start-up": start_up}[part](Path(folder))
+                {"growth": growth, "start-up": start_up, "overheads": overheads}[part](Path(folder))
         sys.stdout.flush()
 
 
