@@ -1,0 +1,48 @@
+"""The manual must match the product."""
+
+import dataclasses
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from dustflux.fields import FIELDS
+from dustflux_drivers.cli import build_parser
+from dustflux_drivers.settings import Settings
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
+        headings = re.findall(r"^#+ (.*)", (page.parent / file if file else page).read_text(), re.MULTILINE)
+        assert anchor in ("", *(heading.lower().replace(" ", "-") for heading in headings))
+
+
+def test_every_command_shown_can_be_parsed():
+    scripts = [block.replace("\\\n", " ") for page in PAGES for block in blocks(page, "sh")]
+    commands = [line for script in scripts for line in re.findall(r"(?:^| )dustflux ([^>\n]*)", script, re.MULTILINE)]
+    assert len(commands) > 20
+    for command in commands:
+        assert build_parser().parse_args(shlex.split(command, comments=True)).command
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/coupling.md"])
+def test_the_online_examples_run(page):
+    names = {}
+    exec(blocks(page, "python")[0], names)
+    assert names["flux"].max() == pytest.approx(0.75 * 1.10005e-7, rel=1e-4)
+
+
+def test_every_setting_and_field_is_described():
+    running, science = ((ROOT / "docs" / name).read_text() for name in ("running.md", "science.md"))
+    assert [item.name for item in dataclasses.fields(Settings) if f"`{item.name}`" not in running] == []
+    not_elements = [name for name in FIELDS if not re.fullmatch(r"..?_fraction", name)]
+    assert [name for name in not_elements if f"`{name}`" not in science] == []
