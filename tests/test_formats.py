@@ -171,6 +171,7 @@ def test_cmaq_is_windowed_to_griddesc(dustflux, refused):
         (GRIDDESC.format(x=30000), "2 of its cells"),
         (GRIDDESC.format(x=""), "needs 7 numbers"),
         ("hello", "not a GRIDDESC"),
+        ("", "a list of projections and a list of grids"),
     ):
         Path("GRIDDESC").write_text(text)
         assert cause in refused(*flags, "-o", "other.nc", "--griddesc", "GRIDDESC")

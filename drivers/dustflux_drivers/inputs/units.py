@@ -4,7 +4,7 @@ import functools
 import re
 from typing import Any
 
-WATER_DENSITY = 1000.0  # kg m-3
+from dustflux.soil_water import WATER_DENSITY
 
 _PURE_NUMBER = {"", "1", "(0 - 1)", "0-1", "(0-1)", "fraction", "none", "-", "~", "dimensionless", "category"}
 _SPELLINGS = {

@@ -129,6 +129,8 @@ def read_griddesc(path: Path) -> list[IoapiGrid]:
         return values
 
     try:
+        if len(segments) < 2 or any(len(part) % 2 for part in segments[:2]):
+            raise ValueError("it needs a list of projections and a list of grids, with two lines for each entry")
         projections, grids = (
             {name[0]: rest for name, rest in zip(part[::2], part[1::2], strict=True)} for part in segments[:2]
         )
