@@ -5,6 +5,7 @@ from pathlib import Path
 
 from dustflux import InputError
 
+_FIRST_RARE_ROW = 0xD8  # the first byte at which level 2 of GB 2312 begins
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -45,7 +46,8 @@ def decode_text(data: bytes, origin: str, encoding: str | None = None) -> str:
 
 
 def _is_chinese(text: str) -> bool:
-    """Tell real GBK from a Western code page, whose accents happen to decode to rare characters."""
+    """Tell real GBK from a Western or Cyrillic code page, whose letters happen to decode to rare characters."""
     foreign = {character for character in text if not character.isascii()}
-    common = sum(bool(character.encode("gb2312", "ignore")) for character in foreign)
-    return common >= 0.8 * len(foreign)
+    codes = [code for character in foreign if (code := character.encode("gb2312", "ignore"))]
+    common = sum(code[0] < _FIRST_RARE_ROW for code in codes)
+    return len(codes) >= 0.8 * len(foreign) and common >= 0.5 * len(foreign)
