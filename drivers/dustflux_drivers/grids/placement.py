@@ -149,12 +149,12 @@ def _locate_by_tree(
     tree = KDTree(centres)
     distance, nearest = tree.query(points)
     if min(grid.shape) > 1:
-        inside = np.ones(nearest.shape, bool)
-        for axis, (step, index) in enumerate(zip(tangents(grid), np.divmod(nearest, grid.shape[1]), strict=True)):
+        inside, steps = np.ones(nearest.shape, bool), tangents(grid)
+        for axis, (step, index) in enumerate(zip(steps, np.divmod(nearest, grid.shape[1]), strict=True)):
             step = step.reshape(-1, 3)[nearest]
             offset = np.sum((points - centres[nearest]) * step, axis=-1) / np.sum(step * step, axis=-1)
             inside &= np.abs(offset) <= np.where((index == 0) | (index == grid.shape[axis] - 1), 0.55, 1.0)
-        inside &= distance < 2 * np.linalg.norm(np.add(*np.abs(tangents(grid))), axis=-1).flat[nearest]
+        inside &= distance < 2 * np.linalg.norm(np.add(*np.abs(steps)), axis=-1).flat[nearest]
     elif grid.size > 2:
         inside = distance <= 1.5 * np.median(tree.query(centres, k=3)[0][:, 2])
     else:

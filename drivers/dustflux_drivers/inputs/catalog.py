@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -84,10 +85,11 @@ class Catalog:
                 if isinstance(source, InputFile):
                     self.paths.append(source.path)
                     contents = replace(contents, path=source.path)
+                shared = cache(self._shared)  # a file's variables mostly hold one grid: compare it once
                 for variable in contents.variables:
-                    variable.grid = self._shared(variable.grid)
+                    variable.grid = shared(variable.grid)
                     _apply_mapping(variable, mapping)
-                yield replace(contents, grid=contents.grid and self._shared(contents.grid))
+                yield replace(contents, grid=contents.grid and shared(contents.grid))
 
     def _shared(self, grid: Grid) -> Grid:
         """Keep one copy of each grid, however many files are on it."""

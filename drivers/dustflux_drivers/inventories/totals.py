@@ -75,8 +75,9 @@ class Emissions:
         else:
             bins = bins if bins and not bins.overlap and bins.lower[0] <= 0.2 and bins.upper[-1] >= 10 else None
             weights = transfer_matrix(bins or WHOLE, _PM10)[0]
-        sized = output.masses("dust_emission_by_size" if bins else "dust_emission")
-        for record, (mass, parts) in enumerate(zip(output.masses(), sized, strict=True)):
+        sized = output.masses("dust_emission_by_size")
+        for record, mass in enumerate(output.masses()):
+            parts = next(sized) if bins else mass
             masses = {"PM20": mass.ravel(), "PM10": weights @ parts.reshape(len(weights), -1)}
             for season in [WHOLE_TIME, *[SEASONS[first[record]].upper()] * by_season]:
                 result.days[season] = result.days.get(season, 0) + output.durations[record] / DAY

@@ -46,14 +46,15 @@ def report_page(output: RunOutput) -> Page:
             f"This file was changed after its run. It now holds {kilograms:.4e} kg, which the pictures and sizes show."
         )
     page.heading("Where")
+    land = _land(output)
     page.picture(
         "map",
-        map_panels(output.grid, {"": 1000 * total}, "Emitted dust", "g m$^{-2}$", outlines=_land(output)),
+        map_panels(output.grid, {"": 1000 * total}, "Emitted dust", "g m$^{-2}$", outlines=land),
         "Map of the emitted dust",
     )
     page.text(
         "Lines mark the edge of the land in the run's own mask."
-        if _land(output)
+        if land
         else "The run had no map of land and sea, so no coast is drawn."
     )
     page.heading("When")
@@ -120,6 +121,7 @@ def write_animation(output: RunOutput, path: Path) -> None:
             yield 1e9 * total / output.durations[group].sum()
 
     scale, frames = log_scale(np.array([np.nanmax(flux, initial=0) for flux in micrograms()])), []
+    land = _land(output)
     for group, flux in zip(groups, micrograms(), strict=True):
         when = " to ".join(
             dict.fromkeys(timeaxis.label(time, output.calendar) for time in output.times[group[[0, -1]]])
@@ -129,7 +131,7 @@ def write_animation(output: RunOutput, path: Path) -> None:
             {f"{when} UTC": flux},
             "Dust emission",
             "µg m$^{-2}$ s$^{-1}$",
-            outlines=_land(output),
+            outlines=land,
             scale=scale,
         )
         frames.append(Image.open(io.BytesIO(as_png(figure))).convert("RGB").quantize())
