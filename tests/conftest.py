@@ -14,6 +14,7 @@ settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
+PIP_INSTALL = [sys.executable, "-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation"]
 
 
 class Outcome(NamedTuple):

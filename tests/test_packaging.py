@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from conftest import ROOT
+from conftest import PIP_INSTALL, ROOT
 
 MAY_IMPORT = {
     "kernels": {"dustflux_kernels", "numpy", "numba", "llvmlite"},
@@ -53,18 +53,7 @@ def test_an_installed_copy_runs_the_demo_outside_the_checkout(tmp_path, way):
         ):
             call("git", *command, cwd=source)
         package = f"git+{source.as_uri()}"
-    call(
-        sys.executable,
-        "-m",
-        "pip",
-        "install",
-        "--no-index",
-        "--no-deps",
-        "--no-build-isolation",
-        "--target",
-        "site",
-        package,
-    )
+    call(*PIP_INSTALL, "--target", "site", package)
     shutil.rmtree(source)
     # With -S the editable install is out of sight, while its dependencies are still found.
     search_path = os.pathsep.join([str(tmp_path / "site"), sysconfig.get_path("purelib")])

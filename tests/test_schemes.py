@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import reference
-from conftest import BIN, ROOT
+from conftest import BIN, PIP_INSTALL, ROOT
 from dustflux import EmissionModel, InputError, LimitingFactor, Surface, sizes
 from dustflux.schemes import scheme_named, scheme_names
 from dustflux.threads import thread_count
@@ -252,18 +252,7 @@ def test_a_user_adds_a_scheme_as_the_docs_say():
     Path("package").mkdir()
     for language, name in (("python", "cubic_dust.py"), ("toml", "pyproject.toml")):
         Path("package", name).write_text(re.search(rf"```{language}\n(.*?)```", page, re.DOTALL)[1])
-    pip = [
-        sys.executable,
-        "-m",
-        "pip",
-        "install",
-        "--no-index",
-        "--no-deps",
-        "--no-build-isolation",
-        "--target",
-        "site",
-    ]
-    subprocess.run([*pip, "./package"], check=True, capture_output=True)
+    subprocess.run([*PIP_INSTALL, "--target", "site", "./package"], check=True, capture_output=True)
     save(era5(3, u10=[5, 10, 10], tp=[0, 0, 1e-3]), "in.nc")
     flags = "--scheme", "cubic", "--param", "constant=2e-10", "--set", "sand_fraction=0.5", *BARE_SAND
     subprocess.run(

@@ -12,6 +12,7 @@ from dustflux_drivers.inputs import handles
 from dustflux_drivers.inputs.catalog import Catalog
 from dustflux_drivers.inputs.domain import Placed
 from dustflux_drivers.polygons import Polygons, is_geojson
+from dustflux_drivers.settings import OptionalPath
 from dustflux_drivers.tables import columns
 from dustflux_drivers.tables.table import TableOptions
 
@@ -28,10 +29,11 @@ class Regions:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def read(cls, path: Path | None, grid: Grid) -> "Regions":
+    def read(cls, file: OptionalPath, grid: Grid) -> "Regions":
         """Assign each cell by its centre. Without a file there is one region."""
-        if path is None:
+        if not file:
             return cls([EVERYWHERE], np.zeros(grid.size, int))
+        path = Path(file)
         names, of_cell = _from_polygons(path, grid) if path.is_file() and is_geojson(path) else _from_mask(path, grid)
         if (of_cell < 0).all():
             raise InputError(f"No region of {path} holds a cell centre of the grid ({grid.describe()}).")

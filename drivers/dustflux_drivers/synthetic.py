@@ -27,13 +27,11 @@ _IDS_AND_UNITS = {
 }
 
 
-def write_cold_front(folder: Path) -> list[Path]:
-    """Write the instantaneous, accumulated and surface files, and return their paths."""
-    paths = [folder / name for name in FILES]
-    for path, fields in zip(paths, _cold_front(), strict=True):
-        with whole_file(path) as temporary:
+def write_cold_front(folder: Path) -> None:
+    """Write the instantaneous, accumulated and surface files."""
+    for name, fields in zip(FILES, _cold_front(), strict=True):
+        with whole_file(folder / name) as temporary:
             _write(temporary, fields)
-    return paths
 
 
 def _cold_front() -> tuple[dict[str, np.ndarray], ...]:

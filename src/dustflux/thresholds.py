@@ -34,12 +34,16 @@ def log_law_drag(roughness_length: np.ndarray) -> np.ndarray:
     return VON_KARMAN / np.log(WIND_HEIGHT / roughness_length)
 
 
+def land_share(surface: Surface) -> np.ndarray:
+    """Return the share of each cell that is erodible land, whatever its soil class and land use."""
+    return np.maximum(surface.cells("land_fraction", 1.0) * surface.cells("erodible_fraction", 1.0), 0)
+
+
 def erodible_share(surface: Surface) -> np.ndarray:
     """Return the share of each cell that can emit at all; NaN where an input to it is missing."""
-    share = surface.cells("land_fraction", 1.0) * surface.cells("erodible_fraction", 1.0)
     soil, land_use = surface.cells("soil_class", SoilClass.SAND), surface.cells("land_use", LandUse.BARREN)
     open_ground = (soil != SoilClass.NONE) & ~np.isin(land_use, _SEALED)
-    return np.where(np.isnan(soil + land_use), np.nan, np.clip(share, 0, 1) * open_ground)
+    return np.where(np.isnan(soil + land_use), np.nan, np.minimum(land_share(surface), 1) * open_ground)
 
 
 def roughness_and_threshold(surface: Surface) -> tuple[np.ndarray, np.ndarray]:

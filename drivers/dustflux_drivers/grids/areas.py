@@ -8,6 +8,7 @@ from dustflux_drivers.grids.grid import Grid, east_and_north, signed_degrees, un
 
 EARTH_RADIUS = 6_371_229.0  # m, ECMWF's sphere
 WRF_EARTH_RADIUS = 6_370_000.0  # m
+HECTARE = 1e4  # m2
 LAMBERT, POLAR, MERCATOR, LATITUDE_LONGITUDE = 1, 2, 3, 6  # WRF's MAP_PROJ
 
 

@@ -22,12 +22,12 @@ from dustflux_drivers.inputs.stores import ArrayInfo, Source, Store
 from dustflux_drivers.inputs.variable import Contents, FirstValid, Held, Variable
 from dustflux_drivers.settings import Mapped
 
+BY_HOUR_STREAMS = ("mnth", "edmm")
+MONTHLY_STREAMS = ("moda", "edmo", *BY_HOUR_STREAMS)
 MONTHLY_STEP_TYPES = ("avgua", "avgad", "avgas", "avgid", "avgia", "avgfc")
 
 _MAPPED, _BY_ID, _BY_NAME, _BY_STANDARD_NAME = range(4)  # from the surest way to know a variable
 _WINDS = ("eastward_wind", "northward_wind", "wind_speed")
-_MONTHLY_STREAM = re.compile(r"stream\W{1,6}(moda|mnth|edmo|edmm)")
-_ENSEMBLE_STREAM = re.compile(r"stream\W{1,6}enda")
 
 
 class _Match(NamedTuple):
@@ -156,18 +156,23 @@ def _fill_in(variable: Variable, source: Source, store: Store, axes: Axes, match
     origin = f"{getattr(source, 'member', '') or Path(str(source)).name} {store.attrs.get('history')}"
     variable.is_monthly_mean = (
         info.attrs.get("GRIB_stepType") in MONTHLY_STEP_TYPES
-        or bool(_MONTHLY_STREAM.search(origin))
+        or _names_stream(origin, *MONTHLY_STREAMS)
         or (time is not None and time.is_monthly)
     )
-    variable.is_by_hour = bool(re.search(r"stream\W{1,6}(mnth|edmm)", origin))
+    variable.is_by_hour = _names_stream(origin, *BY_HOUR_STREAMS)
     flags = np.ravel(info.attrs.get("flag_values", [])).tolist(), str(info.attrs.get("flag_meanings", "")).split()
     variable.class_names = tuple(zip(*flags, strict=False))
-    variable.is_ensemble = bool(_ENSEMBLE_STREAM.search(origin))
+    variable.is_ensemble = _names_stream(origin, "enda")
     variable.is_analysis = info.attrs.get("GRIB_dataType") == "an"
     variable.grid_relative = variable.grid.layout == "curvilinear" and (
         str(info.attrs.get("standard_name")).startswith(("x_", "y_", "grid_"))
         or info.attrs.get("GRIB_uvRelativeToGrid") == 1
     )
+
+
+def _names_stream(origin: str, *streams: str) -> bool:
+    """Tell whether a file's name or history names one of ECMWF's streams."""
+    return bool(re.search(rf"stream\W{{1,6}}({'|'.join(streams)})", origin))
 
 
 def _expver(store: Store, records: int) -> np.ndarray | int:

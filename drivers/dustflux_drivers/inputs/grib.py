@@ -13,14 +13,14 @@ from dustflux_drivers.extras import require
 from dustflux_drivers.grids.areas import cell_areas
 from dustflux_drivers.grids.grid import Grid, check_size
 from dustflux_drivers.inputs import handles
-from dustflux_drivers.inputs.cf import MONTHLY_STEP_TYPES
+from dustflux_drivers.inputs.cf import BY_HOUR_STREAMS, MONTHLY_STEP_TYPES, MONTHLY_STREAMS
 from dustflux_drivers.inputs.files import InputFile
 from dustflux_drivers.inputs.quantities import BY_ECMWF_ID
+from dustflux_drivers.inputs.rain_windows import accumulation_starts
 from dustflux_drivers.inputs.variable import Contents, Variable
 from dustflux_kernels.decoding import unpack
 
 _LAYERED_IDS = (260199, 260360)  # vsw and sot, whose layer is a level
-_MONTHLY_STREAMS = ("moda", "mnth", "edmo", "edmm")
 _MISSING = 3e38
 _END_MARK = b"7777"
 
@@ -183,12 +183,12 @@ def _series_of(keys: _Keys) -> _Series | None:
         return None
     if number in _LAYERED_IDS and keys.text("typeOfLevel") == "soilLayer" and keys.number("bottomLevel") > 1:
         return None
-    monthly = keys.text("stream") in _MONTHLY_STREAMS or keys.text("stepType") in MONTHLY_STEP_TYPES
+    monthly = keys.text("stream") in MONTHLY_STREAMS or keys.text("stepType") in MONTHLY_STEP_TYPES
     return _Series(
         number,
         keys.text("md5GridSection"),
         monthly,
-        keys.text("stream") in ("mnth", "edmm"),
+        keys.text("stream") in BY_HOUR_STREAMS,
         keys.text("dataType") == "an",
     )
 
@@ -209,10 +209,11 @@ def _message(keys: _Keys, series: _Series) -> _Message:
     reference, mars_class = keys.time("data"), keys.text("class")
     if BY_ECMWF_ID[series.number][0].name == "precipitation_amount":
         # The step range cannot be trusted: ERA5-Land's may say one hour for a total since midnight.
-        if mars_class == "ea":
-            start = time - (3 if keys.text("stream") == "enda" else 1) * timeaxis.HOUR
-        elif mars_class == "l5":
-            start = (time - 1) // timeaxis.DAY * timeaxis.DAY
+        if mars_class in ("ea", "l5"):
+            product = (
+                "era5-land" if mars_class == "l5" else "era5-ensemble" if keys.text("stream") == "enda" else "era5"
+            )
+            start = int(accumulation_starts(product, np.array(time), 0, 0))
         else:
             first, last = keys.number("startStep"), keys.number("endStep")
             start = reference + ((time - reference) * first // last if first < last else 0)

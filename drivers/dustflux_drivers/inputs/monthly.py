@@ -5,8 +5,8 @@ import numpy as np
 from dustflux import InputError
 from dustflux_drivers import timeaxis
 from dustflux_drivers.findings import Findings
-from dustflux_drivers.grids.areas import axis_spacing
 from dustflux_drivers.inputs.domain import Placed
+from dustflux_drivers.inputs.rain_products import ERA5_LAND_SPACING, has_ecmwf_name, has_spacing
 from dustflux_drivers.inputs.series import Records, usable_times
 from dustflux_drivers.inputs.variable import Variable
 from dustflux_drivers.timeaxis import DAY, HOUR, Steps
@@ -51,7 +51,7 @@ class MonthlyMeans:
 
 
 def _check_is_ecmwf(variable: Variable) -> None:
-    if variable.bounds is not None or variable.name.lower() not in ("tp", "var228", "total_precipitation"):
+    if variable.bounds is not None or not has_ecmwf_name(variable):
         raise InputError(
             f"Cannot tell whether {variable} is a month's, a day's or an hour's rain. Give it as a rate under "
             f'[variables] in a config file, as in precipitation_rate = {{ name = "{variable.name}", units = "mm/day" }}'
@@ -63,4 +63,4 @@ def _is_era5_land(variable: Variable, product: str | None) -> bool:
         return product == "era5-land"
     if variable.starts is not None and variable.times is not None:
         return bool((variable.times - variable.starts > HOUR).any())
-    return variable.grid.layout == "regular" and abs(axis_spacing(variable.grid) - 0.1) < 2e-3
+    return has_spacing(variable.grid, ERA5_LAND_SPACING)

@@ -9,7 +9,8 @@ from dustflux_drivers import timeaxis
 from dustflux_drivers.choices import PRODUCTS
 from dustflux_drivers.findings import Findings
 from dustflux_drivers.inputs.domain import Placed
-from dustflux_drivers.inputs.rain_products import RUNNING_TOTALS, accumulation_starts, tell_product
+from dustflux_drivers.inputs.rain_products import tell_product
+from dustflux_drivers.inputs.rain_windows import RUNNING_TOTALS, accumulation_starts
 from dustflux_drivers.inputs.series import Records, usable_times
 from dustflux_drivers.stored_state import RainTotal, StoredState
 from dustflux_drivers.timeaxis import HOUR, Steps

@@ -6,23 +6,25 @@ from dustflux import InputError
 from dustflux_drivers import timeaxis
 from dustflux_drivers.choices import PRODUCTS
 from dustflux_drivers.grids.areas import axis_spacing
+from dustflux_drivers.grids.grid import Grid
+from dustflux_drivers.inputs.rain_windows import RUNNING_TOTALS, accumulation_starts
 from dustflux_drivers.inputs.series import Records
+from dustflux_drivers.inputs.variable import Variable
 from dustflux_drivers.timeaxis import DAY, HOUR, Steps
 
-RUNNING_TOTALS = ("era5-land", "era-interim", "forecast")
-
+ERA5_LAND_SPACING, _ERA5_SPACING = 0.1, 0.25  # degrees
 _NOISE = 2e-3  # mm; more than the packing error of running totals in CDS files
 _ENOUGH_EVIDENCE = 30  # steps with rising totals and never a fall
 
 
-def accumulation_starts(product: str, times: np.ndarray, first_time: int, spacing: int) -> np.ndarray:
-    """Return when the accumulation of each record began. Time stamps mark its end."""
-    if product == "forecast":
-        return np.full(times.size, first_time)
-    if product in RUNNING_TOTALS:
-        cycle = DAY if product == "era5-land" else 12 * HOUR
-        return (times - 1) // cycle * cycle
-    return times - {"era5": HOUR, "era5-ensemble": 3 * HOUR, "per-step": spacing}[product]
+def has_ecmwf_name(variable: Variable) -> bool:
+    """Tell whether an amount of rain goes by one of ECMWF's names."""
+    return variable.name.lower() in ("tp", "var228", "total_precipitation")
+
+
+def has_spacing(grid: Grid, degrees: float) -> bool:
+    """Tell whether a grid is a regular one of this spacing."""
+    return grid.layout == "regular" and abs(axis_spacing(grid) - degrees) < 2e-3
 
 
 class _Evidence:
@@ -66,15 +68,15 @@ def tell_product(records: Records, steps: Steps, *, wind_is_analysed: bool) -> s
     variable = records.variable(0)
     times = np.unique(records.times)
     spacing = timeaxis.most_common(np.diff(times)) if times.size > 1 else 0
-    degrees = axis_spacing(variable.grid) if variable.grid.layout == "regular" else 0.0
-    on_land_grid, on_era5_grid = abs(degrees - 0.1) < 2e-3, abs(degrees - 0.25) < 2e-3
+    grid = variable.grid
+    on_land_grid, on_era5_grid = has_spacing(grid, ERA5_LAND_SPACING), has_spacing(grid, _ERA5_SPACING)
     if variable.is_ensemble:
         return "era5-ensemble"
     evidence = _Evidence(records, steps)
     running = [product for product in RUNNING_TOTALS if product not in evidence.contradicted]
     if spacing < 3 * HOUR and "era-interim" in running:
         running.remove("era-interim")  # it has no finer steps
-    from_ecmwf = variable.name.lower() in ("tp", "var228", "total_precipitation") and not (times % HOUR).any()
+    from_ecmwf = has_ecmwf_name(variable) and not (times % HOUR).any()
 
     if evidence.is_dry:
         return "era5-land" if on_land_grid else "era5"  # every reading gives no rain
@@ -82,7 +84,7 @@ def tell_product(records: Records, steps: Steps, *, wind_is_analysed: bool) -> s
         return "era5"  # a total that falls is no running total, and the step is its window
     candidates = ["per-step", *running]
     if from_ecmwf:
-        maybe_ensemble = not (times % (3 * HOUR)).any() and degrees >= 0.5
+        maybe_ensemble = not (times % (3 * HOUR)).any() and grid.layout == "regular" and axis_spacing(grid) >= 0.5
         maybe_forecast = (
             "forecast" in running and evidence.carried_past_midnight and not np.isnan(records.read(0)).any()
         )

@@ -69,7 +69,6 @@ class WrfFile:
         self._title = str(store.attrs.get("TITLE", ""))
         self._grid = self._read_grid()
         self._problem = ""
-        self._calendar = "standard"
         self._start = self._time_of(str(store.attrs.get("SIMULATION_START_DATE", "")))
         self._times = self._read_times()
 
@@ -125,7 +124,7 @@ class WrfFile:
 
     def _time_of(self, stamp: str) -> int | None:
         try:
-            return timeaxis.parse(stamp, self._calendar)[0] if len(stamp) > 10 else None
+            return timeaxis.parse(stamp, "standard")[0] if len(stamp) > 10 else None
         except InputError:
             return None
 
@@ -154,7 +153,7 @@ class WrfFile:
         try:
             if not re.search(r" since \d", units):
                 units = f"minutes since {store.attrs['SIMULATION_START_DATE']}"
-            return timeaxis.decode(values, units.replace("_", " "), self._calendar)
+            return timeaxis.decode(values, units.replace("_", " "), "standard")
         except (KeyError, ValueError):
             self._problem = f"has no usable times: the file lacks Times, and {name} has no start date."
             return None

@@ -91,7 +91,7 @@ class _Job:
     def _regions_and_areas(self) -> tuple[Regions, np.ndarray | None]:
         extras, regions = self._extras, self._settings.regions
         if self._grid:
-            return Regions.read(Path(regions) if regions else None, self._grid), None
+            return Regions.read(regions, self._grid), None
         assert self.rows is not None
         places = self.rows.places
         if regions:
@@ -99,9 +99,7 @@ class _Job:
         named = Regions.of_rows(places.names("region") if "region" in places else [EVERYWHERE] * len(places))
         if "area" not in places and not (extras.totals or extras.source_table or extras.pictures):
             return named, None
-        if not places.stated_unit("area"):
-            raise InputError(f"{places.origin}: {places.heading('area')} states no unit. Call it area_ha or area_km2.")
-        return named, places.amounts("area", 0, 1e11)
+        return named, places.hectares()
 
     def _storms_by_region(self) -> tuple[dict[str, list[str]], list[str]]:
         if not self._extras.source_table:

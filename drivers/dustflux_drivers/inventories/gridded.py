@@ -9,6 +9,7 @@ import netCDF4
 import numpy as np
 
 from dustflux.classes import AridityZone, Texture
+from dustflux.elements import field_of
 from dustflux.inventory import SEASONS
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.inventories.rates import SIZES, YEAR, Columns, Inventory, in_dust, rate_name
@@ -98,7 +99,7 @@ def onto_grid(points: Inventory, places: Table, grid: Grid, symbols: list[str]) 
             for season, part in zip(SEASONS, seasons, strict=True)
         }
     for symbol in symbols:
-        fraction = columns[f"{symbol.lower()}_fraction"] = kriged(points.columns[f"{symbol.lower()}_fraction"])
+        fraction = columns[field_of(symbol)] = kriged(points.columns[field_of(symbol)])
         columns |= {
             rate_name(size, YEAR, symbol): in_dust(columns[rate_name(size)], fraction) for size in ("pm50", "pm10")
         }

@@ -16,7 +16,6 @@ SIZES = ("pm50", "pm30", "pm10")
 YEAR = "year"
 PERIODS = (YEAR, *SEASONS)
 CLIMATE = ("wind_speed", "precipitation", "evaporation", "temperature")
-HECTARE = 1e4  # m2
 
 _PLACES_NAMED = 3
 

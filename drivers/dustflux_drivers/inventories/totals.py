@@ -11,11 +11,12 @@ from dustflux import InputError, SourceArea, Surface, elements
 from dustflux.fields import SYMBOLS
 from dustflux.inventory import SEASON_DAYS, SEASONS, YEAR_DAYS
 from dustflux.sizes import LAYOUTS, WHOLE, SizeBins, transfer_matrix
+from dustflux_drivers.grids.areas import HECTARE
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.inputs.stores import open_netcdf
 from dustflux_drivers.inventories.climatology import seasons_of
 from dustflux_drivers.inventories.gridded import read_inventory
-from dustflux_drivers.inventories.rates import HECTARE, PERIODS, SIZES, YEAR, Inventory, in_dust, rate_name
+from dustflux_drivers.inventories.rates import PERIODS, SIZES, YEAR, Inventory, in_dust, rate_name
 from dustflux_drivers.outputs.reading import GriddedFile, RunOutput, add_valid
 from dustflux_drivers.regions import EVERYWHERE, Regions
 from dustflux_drivers.timeaxis import DAY

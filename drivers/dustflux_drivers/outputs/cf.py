@@ -128,13 +128,11 @@ def start_file(dataset: Any, grid: Grid, title: str, attributes: dict[str, Any])
     area[:] = grid.area
 
 
-def add_map(
-    dataset: Any, name: str, values: np.ndarray, attributes: dict[str, Any], dims: tuple[str, ...] = ()
-) -> None:
-    """Add a compressed field on the grid, with any further dimensions in front."""
+def add_map(dataset: Any, name: str, values: np.ndarray, attributes: dict[str, Any]) -> None:
+    """Add a compressed field on the grid."""
     is_flag = values.dtype.kind == "i"
     dtype, fill = (np.int8, np.int8(-1)) if is_flag else (np.float32, np.float32(np.nan))
-    variable = dataset.createVariable(name, dtype, (*dims, "y", "x"), compression="zlib", complevel=1, fill_value=fill)
+    variable = dataset.createVariable(name, dtype, ("y", "x"), compression="zlib", complevel=1, fill_value=fill)
     variable.setncatts(ON_GRID | attributes)
     variable[:] = values.reshape(variable.shape)
 

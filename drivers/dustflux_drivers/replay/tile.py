@@ -1,7 +1,6 @@
 """One rank's part of a run: the online model on its tile, and what is counted along the way."""
 
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +38,7 @@ def scheme_demand(settings: Settings) -> Demand:
 def _scale_by_region(settings: Settings, grid: Grid) -> np.ndarray:
     from dustflux_drivers.regions import EVERYWHERE, Regions
 
-    regions = Regions.read(Path(settings.regions) if settings.regions else None, grid)
+    regions = Regions.read(settings.regions, grid)
     for name in settings.scale:
         if name not in (*regions.names, EVERYWHERE):
             raise unknown("region under [scale]:", name, dict.fromkeys([*regions.names, EVERYWHERE]))

@@ -10,6 +10,7 @@ import pandas as pd
 from dustflux import LandUse, erosion
 from dustflux.errors import InputError, unknown
 from dustflux.fields import SOIL_SIZE_FIELDS
+from dustflux_drivers.grids.areas import HECTARE
 from dustflux_drivers.inputs.supply import constant_value
 from dustflux_drivers.polygons import Polygons, is_geojson
 from dustflux_drivers.stations.records import StationWinds
@@ -18,7 +19,6 @@ from dustflux_drivers.tables.columns import Role, key
 from dustflux_drivers.tables.table import Table, TableOptions
 
 SOIL = list(SOIL_SIZE_FIELDS)
-SQUARE_METRES_PER_HECTARE = 1e4
 
 _ROLES = columns.roles(
     columns.DISTRICT,
@@ -136,13 +136,11 @@ def soil_fractions(table: Table, *, missing: bool = False) -> np.ndarray:
 def _areas(table: Table, polygons: Polygons | None) -> np.ndarray:
     # GIS programs add a plain "area" in units of their own.
     if polygons and not ("area" in table and table.stated_unit("area")):
-        return polygons.areas() / SQUARE_METRES_PER_HECTARE
-    if not table.stated_unit("area"):
-        raise InputError(f"{table.origin}: {table.heading('area')} states no unit. Call it area_ha or area_km2.")
-    stated = table.amounts("area", 0, 1e11, missing=polygons is not None)
+        return polygons.areas() / HECTARE
+    stated = table.hectares(missing=polygons is not None)
     if polygons is None:
         return stated
-    drawn = polygons.areas() / SQUARE_METRES_PER_HECTARE
+    drawn = polygons.areas() / HECTARE
     table.require("area", ~(stated > 1.05 * drawn), "is more than its polygon covers")
     return np.where(np.isnan(stated), drawn, stated)
 

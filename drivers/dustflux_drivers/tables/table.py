@@ -203,6 +203,12 @@ class Table:
         self.require(role, ~(values > high), f"is above {high:g}")
         return values
 
+    def hectares(self, *, missing: bool = False) -> np.ndarray:
+        """Return the area column, which must state its unit."""
+        if not self.stated_unit("area"):
+            raise InputError(f"{self.origin}: {self.heading('area')} states no unit. Call it area_ha or area_km2.")
+        return self.amounts("area", 0, 1e11, missing=missing)
+
     def celsius(self, role: str, coded: tuple[float, ...] = ()) -> np.ndarray:
         """Return a column of temperatures in degrees Celsius; `coded` values stand for missing ones."""
         self.scale(role)

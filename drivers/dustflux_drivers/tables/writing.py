@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -26,17 +26,14 @@ def _cell(value: Any) -> str:
     return f"'{text}" if risky else text
 
 
-def write_rows(path: Path, headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Write a whole CSV file in UTF-8; with a byte-order mark if Excel needs one to show it."""
+def write_csv(path: Path, frame: pd.DataFrame) -> None:
+    """Write a whole CSV file in UTF-8, without the index; with a byte-order mark if Excel needs one to show it."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in (headings, *rows))
+    csv.writer(text, lineterminator="\n").writerows(
+        map(_cell, row) for row in (frame.columns, *frame.itertuples(index=False))
+    )
     with whole_file(path) as temporary:
         temporary.write_text(text.getvalue(), "utf-8" if text.getvalue().isascii() else "utf-8-sig")
-
-
-def write_csv(path: Path, frame: pd.DataFrame) -> None:
-    """Write a frame without its index."""
-    write_rows(path, list(frame.columns), frame.itertuples(index=False))
 
 
 def printable(text: str) -> str:
@@ -58,7 +55,7 @@ def show(frame: pd.DataFrame, most_rows: int = 40) -> str:
     return str(table) + (f"\n... and {len(frame) - most_rows:,} more rows" if len(frame) > most_rows else "")
 
 
-def show_notes(notes: Iterable[str], title: str = "Assumed") -> str:
-    """Lay out notes under a title, each once."""
+def show_notes(notes: Iterable[str]) -> str:
+    """Lay out notes under their title, each once."""
     lines = [f"  {printable(note)}" for note in dict.fromkeys(notes)]
-    return "\n".join([f"\n{title}", *lines]) if lines else ""
+    return "\n".join(["\nAssumed", *lines]) if lines else ""

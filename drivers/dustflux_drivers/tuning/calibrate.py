@@ -62,7 +62,7 @@ def _prepare(settings: Settings, goal: Goal, config: Path, overwrite: bool) -> t
     check_targets([config], [*catalog.paths, goal.reference, settings.regions], overwrite=overwrite)
     plan = make_plan(catalog, settings, [scheme_demand(settings)])
     grid = plan.weather.grid
-    regions = Regions.read(Path(settings.regions) if settings.regions else None, grid)
+    regions = Regions.read(settings.regions, grid)
     if goal.reference:
         mass = reference_mass(goal.reference, goal.reference_variable, plan)
         targets = dict(zip(regions.names, regions.sums(mass * np.ravel(np.asarray(grid.area))).tolist(), strict=True))

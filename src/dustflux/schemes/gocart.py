@@ -12,6 +12,7 @@ from dustflux.schemes.base import Scheme, Step
 from dustflux.schemes.shared import AIR_DENSITY, LAND_MASK, air_density
 from dustflux.sizes import LAYOUTS
 from dustflux.surface import Surface
+from dustflux.thresholds import land_share
 from dustflux_kernels import gocart as kernel
 
 _ONSETS = tuple(marticorena_onsets((0.73, 1.4, 2.4, 4.5, 8.0))[0].astype(np.float32))
@@ -37,9 +38,7 @@ class Gocart(Scheme):
     own_bins = LAYOUTS["gocart"]
 
     def __init__(self, surface: Surface, parameters: GocartParameters) -> None:
-        scale = parameters.constant * np.maximum(
-            surface.cells("land_fraction", 1.0) * surface.cells("erodible_fraction", 1.0), 0
-        )
+        scale = parameters.constant * land_share(surface)
         sources = [
             surface.cells(name) if name in surface else _SHARE_OF_SOURCE * surface.cells("source_function")
             for name in _SOURCES

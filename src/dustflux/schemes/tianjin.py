@@ -11,6 +11,7 @@ from dustflux.fields import Need
 from dustflux.schemes.base import Scheme, Step
 from dustflux.schemes.shared import GREENNESS, LAND_MASK, WetnessParameters
 from dustflux.surface import Surface
+from dustflux.thresholds import land_share
 from dustflux_kernels import tianjin as kernel
 
 _FLUX_PER_RATE = 0.1 / 60  # kg m-2 s-1 per t ha-1 min-1
@@ -34,7 +35,7 @@ class Tianjin(Scheme):
         dust_share = soil.sum(axis=0)
         erosion.check_soil_sum(dust_share)
         self._bin_shares = (soil / np.where(dust_share > 0, dust_share, 1)).astype(np.float32)
-        land = np.maximum(surface.cells("land_fraction", 1.0) * surface.cells("erodible_fraction", 1.0), 0)
+        land = land_share(surface)
         farmland, grassland = (_FLUX_PER_RATE * dust_share * land * share for share in _land_shares(surface))
         self._farmland = farmland.astype(np.float32)
         self._grassland = (erosion.GRASSLAND_DUST_SHARE * grassland).astype(np.float32)
