@@ -1,0 +1,161 @@
+! The Fortran interface of dustflux, on top of dustflux.h. Every procedure sets `status`:
+! 0 is success; otherwise dustflux_message() tells the cause. Arrays may have any rank, in single or
+! double precision; a scalar stands for every cell.
+module dustflux
+  use, intrinsic :: iso_c_binding
+  implicit none
+  private
+  public :: dustflux_message
+
+  integer, parameter, public :: dustflux_ok = 0, dustflux_failed = 1, dustflux_bad_input = 2
+
+  type, public :: dustflux_model
+    integer(c_int), private :: handle = 0
+  contains
+    procedure :: create, destroy, set_option, step, size_of
+    procedure, private :: set_float, set_double, set_integer, get_float, get_double
+    generic :: set => set_float, set_double, set_integer
+    generic :: get => get_float, get_double
+  end type
+
+  abstract interface
+    integer(c_int) function c_transfer(model, name, values, count) bind(c)
+      import
+      integer(c_int), value :: model
+      character(kind=c_char), intent(in) :: name(*)
+      type(c_ptr), value :: values
+      integer(c_size_t), value :: count
+    end function
+  end interface
+  procedure(c_transfer), bind(c, name="dustflux_set_float") :: c_set_float
+  procedure(c_transfer), bind(c, name="dustflux_set_double") :: c_set_double
+  procedure(c_transfer), bind(c, name="dustflux_get_float") :: c_get_float
+  procedure(c_transfer), bind(c, name="dustflux_get_double") :: c_get_double
+
+  interface
+    integer(c_int) function c_create(model, cells, scheme) bind(c, name="dustflux_create")
+      import
+      integer(c_int), intent(inout) :: model
+      integer(c_size_t), value :: cells
+      character(kind=c_char), intent(in) :: scheme(*)
+    end function
+    integer(c_int) function c_destroy(model) bind(c, name="dustflux_destroy")
+      import
+      integer(c_int), value :: model
+    end function
+    integer(c_int) function c_set_option(model, name, text) bind(c, name="dustflux_set_option")
+      import
+      integer(c_int), value :: model
+      character(kind=c_char), intent(in) :: name(*), text(*)
+    end function
+    integer(c_int) function c_step(model, dt) bind(c, name="dustflux_step")
+      import
+      integer(c_int), value :: model
+      real(c_double), value :: dt
+    end function
+    integer(c_int) function c_size(model, name, count) bind(c, name="dustflux_size")
+      import
+      integer(c_int), value :: model
+      character(kind=c_char), intent(in) :: name(*)
+      integer(c_size_t), intent(inout) :: count
+    end function
+    type(c_ptr) function c_message() bind(c, name="dustflux_message")
+      import
+    end function
+    integer(c_size_t) function c_strlen(text) bind(c, name="strlen")
+      import
+      type(c_ptr), value :: text
+    end function
+  end interface
+
+contains
+
+  function dustflux_message() result(message)
+    character(:), allocatable :: message
+    character(kind=c_char), pointer :: characters(:)
+    call c_f_pointer(c_message(), characters, [c_strlen(c_message())])
+    allocate (character(size(characters)) :: message)
+    if (size(characters) > 0) message = transfer(characters, message)
+  end function
+
+  subroutine create(model, cells, scheme, status)
+    class(dustflux_model), intent(inout) :: model
+    integer, intent(in) :: cells
+    character(*), intent(in) :: scheme
+    integer, intent(out) :: status
+    status = c_create(model%handle, int(cells, c_size_t), scheme//c_null_char)
+  end subroutine
+
+  subroutine destroy(model, status)
+    class(dustflux_model), intent(inout) :: model
+    integer, intent(out) :: status
+    status = c_destroy(model%handle)
+  end subroutine
+
+  subroutine set_option(model, name, text, status)
+    class(dustflux_model), intent(inout) :: model
+    character(*), intent(in) :: name, text
+    integer, intent(out) :: status
+    status = c_set_option(model%handle, name//c_null_char, text//c_null_char)
+  end subroutine
+
+  subroutine step(model, dt, status)
+    class(dustflux_model), intent(inout) :: model
+    real(c_double), intent(in) :: dt
+    integer, intent(out) :: status
+    status = c_step(model%handle, dt)
+  end subroutine
+
+  subroutine size_of(model, name, count, status)
+    class(dustflux_model), intent(inout) :: model
+    character(*), intent(in) :: name
+    integer, intent(out) :: count, status
+    integer(c_size_t) :: c_count
+    c_count = 0
+    status = c_size(model%handle, name//c_null_char, c_count)
+    count = int(c_count)
+  end subroutine
+
+  subroutine set_float(model, name, values, status)
+    class(dustflux_model), intent(inout) :: model
+    character(*), intent(in) :: name
+    real(c_float), intent(in), contiguous, target :: values(..)
+    integer, intent(out) :: status
+    status = c_set_float(model%handle, name//c_null_char, c_loc(values), size(values, kind=c_size_t))
+  end subroutine
+
+  subroutine set_double(model, name, values, status)
+    class(dustflux_model), intent(inout) :: model
+    character(*), intent(in) :: name
+    real(c_double), intent(in), contiguous, target :: values(..)
+    integer, intent(out) :: status
+    status = c_set_double(model%handle, name//c_null_char, c_loc(values), size(values, kind=c_size_t))
+  end subroutine
+
+  subroutine set_integer(model, name, values, status)
+    class(dustflux_model), intent(inout) :: model
+    character(*), intent(in) :: name
+    integer(c_int), intent(in), contiguous, target :: values(..)
+    integer, intent(out) :: status
+    integer(c_int), pointer :: flat(:)
+    call c_f_pointer(c_loc(values), flat, [size(values)])
+    call set_double(model, name, real(flat, c_double), status)
+  end subroutine
+
+  subroutine get_float(model, name, values, status)
+    class(dustflux_model), intent(inout) :: model
+    character(*), intent(in) :: name
+    real(c_float), intent(inout), contiguous, target :: values(..)
+    integer, intent(out) :: status
+    status = c_get_float(model%handle, name//c_null_char, c_loc(values), size(values, kind=c_size_t))
+  end subroutine
+
+  subroutine get_double(model, name, values, status)
+    class(dustflux_model), intent(inout) :: model
+    character(*), intent(in) :: name
+    real(c_double), intent(inout), contiguous, target :: values(..)
+    integer, intent(out) :: status
+    status = c_get_double(model%handle, name//c_null_char, c_loc(values), size(values, kind=c_size_t))
+  end subroutine
+
+end module

@@ -1,0 +1,206 @@
+"""Programs and files from every release must keep working. `recording.py` made the folders beside this file."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import cffi
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import dustflux_drivers
+from dustflux import ModelState, __version__
+from dustflux_drivers.couplers.library import build_library
+from files import mass, output
+from release import recording
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/about.json"))
+HOST_MASS = 5.9786213e07  # kg, as the first release's library gave it to its example host
+POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+def recorded(release, name):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+@pytest.fixture
+def stored(release, tmp_path):
+    """Lay the release's files into the test's folder, as if they had been written there."""
+    shutil.copytree(release / "stored", tmp_path, dirs_exist_ok=True)
+    os.utime("weather.nc", ns=(recording.WEATHER_WRITTEN_AT, recording.WEATHER_WRITTEN_AT))
+    there, here = recorded(release, "about")["written_in"], str(tmp_path.resolve())
+    for config in tmp_path.glob("*.toml"):
+        config.write_text(config.read_text().replace(there, here))
+    for path in tmp_path.glob("*.partial/checkpoint"):
+        with netCDF4.Dataset(path) as old, netCDF4.Dataset("moved", "w") as new:
+            new.setncatts(old.__dict__ | {"about": old.about.replace(there, here)})
+            for name, dim in old.dimensions.items():
+                new.createDimension(name, dim.size)
+            for name, variable in old.variables.items():
+                new.createVariable(name, variable.dtype, variable.dimensions, fill_value=False)[:] = variable[:]
+        os.replace("moved", path)
+
+
+def breaks(then, now):
+    """Say how a call that suited the earlier arguments could fail or change its meaning."""
+    earlier_order = [name for name, kind, _ in then if kind in POSITIONAL]
+    if [name for name, kind, _ in now if kind in POSITIONAL][: len(earlier_order)] != earlier_order:
+        return "the positional arguments differ"
+    defaults, earlier = {name: default for name, _, default in now}, {name for name, _, _ in then}
+    for name, _, default in then:
+        if name not in defaults or default not in (None, defaults[name]):
+            return f"{name} is gone, or has another default"
+    for name, kind, default in now:
+        if name not in earlier and default is None and not kind.startswith("VAR"):
+            return f"{name} is new and required"
+    return ""
+
+
+@pytest.mark.parametrize(
+    ("later", "is_broken"),
+    [
+        (lambda a, b=1, c=2, *, d=3: 0, False),
+        (lambda b, a=1: 0, True),
+        (lambda a, b=2: 0, True),
+        (lambda a, *, b=1: 0, True),
+        (lambda a, b=1, *, c: 0, True),
+    ],
+)
+def test_a_break_is_told_from_an_addition(later, is_broken):
+    assert bool(breaks(recording.arguments_of(lambda a, b=1: 0), recording.arguments_of(later))) == is_broken
+
+
+def test_python_names_take_the_same_arguments(release):
+    problems = {}
+    for place, then in recorded(release, "python").items():
+        now = recording.arguments_of(recording.found_at(place))
+        if then is not None and (problem := breaks(then, now)):
+            problems[place] = problem
+    assert problems == {}
+
+
+def test_commands_keep_their_flags(release):
+    then, now = recorded(release, "flags"), recording.command_flags()
+    for flag, old in then.items():
+        assert (now[flag]["action"], now[flag]["count"]) == (old["action"], old["count"]), flag
+        assert old["required"] or not now[flag]["required"], flag
+        assert set(old["choices"]) <= set(now[flag]["choices"] or old["choices"]), flag
+    commands = {flag.split()[0] for flag in then}
+    assert [flag for flag in now.keys() - then.keys() if flag.split()[0] in commands and now[flag]["required"]] == []
+
+
+def test_schemes_keep_their_numbers(release):
+    for scheme, case in recorded(release, "schemes").items():
+        assert np.max(case["by_size"]) > 0
+        found = recording.scheme_results(scheme, case["surface"], case["weather"])
+        # Processors differ in the last bit, by whether they fuse a multiplication with an addition.
+        np.testing.assert_allclose(found, case["by_size"], rtol=1e-5, err_msg=scheme)
+
+
+def test_a_model_state_keeps_its_layout():
+    assert ModelState(np.zeros(2), 0.0, None, 1).version == ModelState(np.zeros(2)).version
+
+
+def assert_holds_all_of(new, old):
+    for name, variable in old.variables.items():
+        assert new[name].dims == variable.dims, name
+        assert new[name].attrs.get("units") == variable.attrs.get("units"), name
+        xr.testing.assert_allclose(new.variables[name], variable, rtol=1e-5, atol=0)
+
+
+def test_a_config_gives_the_same_output_and_summary(release, stored):
+    summary = dustflux_drivers.run(config="config.toml")
+    assert_holds_all_of(output("dust.nc"), output("whole.nc"))
+    earlier = json.loads(output("whole.nc").dustflux_summary)
+    assert [name for name in recorded(release, "about")["summary"] if not hasattr(summary, name)] == []
+    assert (summary.cell_steps, summary.peak_place) == (earlier["cell_steps"], earlier["peak_place"])
+    assert {type(note) for note in summary.notes} == {str}
+
+
+def test_flags_give_the_same_sizes_and_diagnostics(dustflux, stored):
+    dustflux("run", *recording.FIRST_PART, "-o", "out.nc")
+    assert_holds_all_of(output(), output("first_part.nc"))
+
+
+def test_a_calibrated_config_still_meets_its_target(dustflux, stored):
+    dustflux("run", "--config", "calibrated.toml", "-o", "out.nc")
+    assert mass() == pytest.approx(2.5e6, rel=1e-5)
+
+
+def test_a_state_continues_its_run(dustflux, stored):
+    later = "weather.nc", *recording.BARE_SAND, "--start", "2020-03-03"
+    dustflux("run", *later, "--initial-state", "state.nc", "-o", "out.nc")
+    dustflux("run", *later, "-o", "cold.nc")
+    dustflux("run", "weather.nc", *recording.BARE_SAND, "-o", "long.nc")
+    assert mass("first_part.nc") + mass() == pytest.approx(mass("long.nc"), rel=1e-6)
+    assert mass("cold.nc") > 1.01 * mass()
+
+
+def test_an_output_opens_in_every_command_that_reads_one(dustflux, stored):
+    kilograms = mass("whole.nc")
+    dustflux("report", "whole.nc", "-o", "report.html")
+    assert f"{kilograms:.4e} kg" in Path("report.html").read_text()
+    dustflux("totals", "whole.nc", "-o", "totals.csv")
+    tonnes = pd.read_csv("totals.csv").query("season == 'all' and size == 'PM20'").tonnes.item()
+    assert 1000 * tonnes == pytest.approx(kilograms)
+    dustflux("calibrate", "weather.nc", *recording.BARE_SAND, "--reference", "whole.nc", "-o", "matched.toml")
+    assert dustflux_drivers.run(config="matched.toml", output="out.nc").total_mass == pytest.approx(kilograms, rel=1e-5)
+    dustflux("receptor", "whole.nc", "--winds", "weather.nc", "--at", "42,100.1", "-o", "arrivals.csv")
+    assert 0 < 1000 * pd.read_csv("arrivals.csv").dust_t.sum() < kilograms
+
+
+@pytest.mark.parametrize("name", recording.INTERRUPTED)
+def test_a_checkpoint_resumes_and_says_whose_it_is(dustflux, refused, release, stored, name):
+    command = recording.INTERRUPTED[name]
+    assert "the setting param has changed" in refused(*command, "--resume", "--param", "constant=2e-5")
+    printed = dustflux(*command, "--resume").out
+    assert (f"dustflux {release.name} up to 2020-03-11 16:00" in printed) == (release.name != __version__)
+    assert "91 m/s at" in printed
+    resumed = output(name)
+    dustflux(*command, "--overwrite")
+    assert_holds_all_of(resumed, output(name))
+
+
+def build_as_released(release, folder):
+    """Compile the release's own C and start-up code, which call into whatever dustflux is installed."""
+    about, sources, builder = recorded(release, "about"), release / "library", cffi.FFI()
+    builder.cdef(about["library_declaration"])
+    builder.embedding_api("")
+    builder.embedding_init_code(about["library_start"])
+    python = [sysconfig.get_config_var("LIBDIR")]
+    builder.set_source(
+        "_dustflux_library",
+        (sources / "dustflux.c").read_text(),
+        define_macros=[("DUSTFLUX_PYTHON", json.dumps(sys.executable)), ("DUSTFLUX_PATH", '""')],
+        include_dirs=[str(sources)],
+        libraries=["m", "pthread"],
+        library_dirs=python,
+        runtime_library_dirs=python,
+    )
+    builder.compile(str(folder), target="libdustflux.so")
+
+
+@pytest.mark.skipif(not shutil.which("gfortran"), reason="gfortran is not installed")
+def test_a_released_library_and_a_released_host_give_what_a_new_library_gives(release, tmp_path):
+    build_as_released(release, tmp_path / "old")
+    build_library(tmp_path / "new", overwrite=False)
+    sources = [release / "library" / name for name in ("dustflux.f90", "host.f90")]
+    subprocess.run(["gfortran", *sources, "-Lold", "-ldustflux", "-o", "host"], check=True)
+    old, new = (
+        subprocess.check_output(["./host"], text=True, env={"LD_LIBRARY_PATH": str(tmp_path / folder)})
+        for folder in ("old", "new")
+    )
+    assert old == new
+    assert float(old.splitlines()[7].removeprefix("total_mass")) == pytest.approx(HOST_MASS, rel=1e-5)
