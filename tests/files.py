@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from dustflux.fields import SURFACE_FIELDS, Need
-from dustflux_drivers.findings import Findings
-from dustflux_drivers.inputs import handles
-from dustflux_drivers.inputs.catalog import Catalog
-from dustflux_drivers.inputs.feeds import Feed
-from dustflux_drivers.inputs.plan import Demand, make_plan
-from dustflux_drivers.settings import Settings
+from dustflux_drivers.basics.findings import Findings
+from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.storage import handles
+from dustflux_drivers.weather.catalog import Catalog
+from dustflux_drivers.weather.feeds import Feed
+from dustflux_drivers.weather.plan import Demand, make_plan
 
 BARE = ("--set", "green_fraction=0")
 DRY = ("--set", "precipitation_rate=0")

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from dustflux.fields import FIELDS
+from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.cli import build_parser
-from dustflux_drivers.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

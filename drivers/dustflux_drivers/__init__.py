@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dustflux_drivers.replay.run import run
+    from dustflux_drivers.jobs.replay.run import run
 
 __all__ = ["run"]
 
@@ -11,7 +11,7 @@ __all__ = ["run"]
 def __getattr__(name: str) -> Any:
     """Import the numerical libraries only once they are needed, so that --help is quick."""
     if name == "run":
-        from dustflux_drivers.replay.run import run
+        from dustflux_drivers.jobs.replay.run import run
 
         return run
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

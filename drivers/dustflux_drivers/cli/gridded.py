@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from dustflux_drivers.choices import FORMATS, MEANS
+from dustflux_drivers.basics.choices import FORMATS, MEANS
 from dustflux_drivers.cli.options import add_command, add_output, add_weather_options, given_settings
 
 
@@ -46,16 +46,16 @@ def add_commands(commands: Any) -> None:
 
 def demo(options: argparse.Namespace) -> None:
     """Run a synthetic cold front over the Gobi, and draw its dust."""
-    from dustflux_drivers.demo import run_demo
-    from dustflux_drivers.team import launched_communicator
+    from dustflux_drivers.basics.team import launched_communicator
+    from dustflux_drivers.jobs.demo import run_demo
 
     run_demo(options.folder, launched_communicator())
 
 
 def run(options: argparse.Namespace) -> None:
     """Compute dust emission from ERA5, WRF or other gridded weather."""
-    from dustflux_drivers.replay.run import run as replay
-    from dustflux_drivers.team import Team, launched_communicator
+    from dustflux_drivers.basics.team import Team, launched_communicator
+    from dustflux_drivers.jobs.replay.run import run as replay
 
     communicator = launched_communicator()
     summary = replay(**given_settings(options), communicator=communicator, progress=True)
@@ -73,8 +73,8 @@ def build_library(options: argparse.Namespace) -> None:
 
 def inspect(options: argparse.Namespace) -> None:
     """Say what the inputs hold, how they will be read, and which schemes can run."""
-    from dustflux_drivers.inspection import describe, starter_config
-    from dustflux_drivers.settings import Settings
+    from dustflux_drivers.basics.settings import Settings
+    from dustflux_drivers.jobs.inspection import describe, starter_config
 
     settings = Settings.of(**given_settings(options, "print_config"))
     print(starter_config(settings) if options.print_config else describe(settings))

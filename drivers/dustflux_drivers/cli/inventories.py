@@ -51,9 +51,9 @@ def _add_region_options(parser: argparse.ArgumentParser) -> Any:
 
 def inventory(options: argparse.Namespace) -> None:
     """Compute climatological PM50, PM30 and PM10 for a table of places, station records or gridded weather."""
-    from dustflux_drivers.inventories.command import Extras, make_inventory
-    from dustflux_drivers.settings import Settings
-    from dustflux_drivers.team import Team, launched_communicator
+    from dustflux_drivers.basics.settings import Settings
+    from dustflux_drivers.basics.team import Team, launched_communicator
+    from dustflux_drivers.jobs.inventories.command import Extras, make_inventory
 
     team = Team(launched_communicator())
     own = {item.name: getattr(options, item.name) for item in fields(Extras) if item.name != "table"}
@@ -67,10 +67,10 @@ def totals(options: argparse.Namespace) -> None:
     import pandas as pd
 
     from dustflux import InputError, elements
-    from dustflux_drivers.inventories.totals import Emissions, pm10_overview
-    from dustflux_drivers.outputs.target import check_targets
-    from dustflux_drivers.plots import inventories as pictures
-    from dustflux_drivers.regions import Regions
+    from dustflux_drivers.jobs.inventories import pictures
+    from dustflux_drivers.jobs.inventories.totals import Emissions, pm10_overview
+    from dustflux_drivers.places.regions import Regions
+    from dustflux_drivers.storage.target import check_targets
     from dustflux_drivers.tables.writing import show, show_notes, write_csv
 
     check_targets(
@@ -99,8 +99,8 @@ def totals(options: argparse.Namespace) -> None:
 
 def storms(options: argparse.Namespace) -> None:
     """Classify stations by how often they have dust storms."""
-    from dustflux_drivers.inventories.storm_days import classify_stations
-    from dustflux_drivers.outputs.target import check_targets
+    from dustflux_drivers.jobs.inventories.storm_days import classify_stations
+    from dustflux_drivers.storage.target import check_targets
     from dustflux_drivers.tables.writing import show, show_notes, write_csv
 
     (output,) = check_targets([options.output], [options.file], overwrite=options.overwrite)

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from dustflux_drivers.choices import DATE_ORDERS, PRODUCTS
+from dustflux_drivers.basics.choices import DATE_ORDERS, PRODUCTS
 
 
 def add_command(commands: Any, name: str, function: Any) -> argparse.ArgumentParser:

@@ -87,8 +87,8 @@ def _offset(text: str) -> float:
 
 def _winds_and_land(options: argparse.Namespace, records: Path, areas: Path | None) -> tuple[Any, Any, Any]:
     from dustflux.erosion import ErosionParameters
-    from dustflux_drivers.stations.parcels import read_parcels
-    from dustflux_drivers.stations.records import read_winds
+    from dustflux_drivers.jobs.stations.parcels import read_parcels
+    from dustflux_drivers.jobs.stations.records import read_winds
 
     parameters = ErosionParameters.from_mapping(dict(options.param or []))
     winds = read_winds(records, table_options(options), options.utc_offset)
@@ -104,8 +104,8 @@ def _winds_and_land(options: argparse.Namespace, records: Path, areas: Path | No
 
 def station(options: argparse.Namespace) -> None:
     """Compute the Tianjin erosion modulus and dust from station records."""
-    from dustflux_drivers.outputs.target import check_targets
-    from dustflux_drivers.stations.yearly import report, yearly_erosion
+    from dustflux_drivers.jobs.stations.yearly import report, yearly_erosion
+    from dustflux_drivers.storage.target import check_targets
     from dustflux_drivers.tables.writing import write_csv
 
     (output,) = check_targets(
@@ -121,11 +121,11 @@ def receptor(options: argparse.Namespace) -> None:
     """Compute the dust that reaches a place from the land upwind of it."""
     from dustflux.transport import COMPASS
     from dustflux_drivers.grids.grid import place_name
-    from dustflux_drivers.outputs.target import check_targets
+    from dustflux_drivers.jobs.stations.receptor import read_observed
+    from dustflux_drivers.places.polygons import is_geojson
     from dustflux_drivers.plots.rose import rose
     from dustflux_drivers.plots.saving import check_picture_name, save_figure
-    from dustflux_drivers.polygons import is_geojson
-    from dustflux_drivers.stations.receptor import read_observed
+    from dustflux_drivers.storage.target import check_targets
     from dustflux_drivers.tables.writing import write_csv
 
     inputs = [options.sources, options.pm10, options.districts, options.soil, *options.winds]
@@ -152,9 +152,9 @@ def receptor(options: argparse.Namespace) -> None:
 
 def _arrivals_from_polygons(options: argparse.Namespace) -> tuple[Any, Any, str]:
     from dustflux import InputError
-    from dustflux_drivers.stations.polygon_sources import from_polygons
-    from dustflux_drivers.stations.receptor import daily_means
-    from dustflux_drivers.stations.yearly import describe_records
+    from dustflux_drivers.jobs.stations.polygon_sources import from_polygons
+    from dustflux_drivers.jobs.stations.receptor import daily_means
+    from dustflux_drivers.jobs.stations.yearly import describe_records
 
     if len(options.winds) != 1 or options.districts:
         raise InputError("Polygons take one station file with --winds, and name their districts themselves.")
@@ -168,9 +168,9 @@ def _arrivals_from_polygons(options: argparse.Namespace) -> tuple[Any, Any, str]
 
 def _arrivals_from_run(options: argparse.Namespace) -> Any:
     from dustflux import InputError
-    from dustflux_drivers.outputs.reading import read_output
-    from dustflux_drivers.regions import Regions
-    from dustflux_drivers.stations.grid_sources import from_run
+    from dustflux_drivers.jobs.stations.grid_sources import from_run
+    from dustflux_drivers.places.regions import Regions
+    from dustflux_drivers.readers.own_output import read_output
 
     for flag in ("land_use", "year", "soil", "set", "param"):
         if getattr(options, flag):
@@ -181,13 +181,13 @@ def _arrivals_from_run(options: argparse.Namespace) -> Any:
 
 def krige(options: argparse.Namespace) -> None:
     """Interpolate sampled size fractions of the soil onto a grid or districts."""
-    from dustflux_drivers.kriging import SoilSamples
-    from dustflux_drivers.outputs.target import check_targets
-    from dustflux_drivers.polygons import Polygons
+    from dustflux_drivers.places.kriging import SoilSamples
+    from dustflux_drivers.places.polygons import Polygons
+    from dustflux_drivers.places.target_grid import target_grid
+    from dustflux_drivers.storage.target import check_targets
     from dustflux_drivers.tables import columns
     from dustflux_drivers.tables.table import TableOptions
     from dustflux_drivers.tables.writing import show, show_notes, write_csv
-    from dustflux_drivers.target_grid import target_grid
 
     (output,) = check_targets(
         [options.output], [options.file, options.grid, options.districts], overwrite=options.overwrite
@@ -204,7 +204,7 @@ def krige(options: argparse.Namespace) -> None:
 
 def reproduce(options: argparse.Namespace) -> int:
     """Recompute the papers' tables, and fail on a mismatch."""
-    from dustflux_drivers.reproduction import reproduce_all
+    from dustflux_drivers.jobs.reproduction import reproduce_all
 
     text, mismatches = reproduce_all()
     print(text)

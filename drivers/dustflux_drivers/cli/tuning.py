@@ -51,9 +51,9 @@ def _add_pictures(parser: argparse.ArgumentParser) -> None:
 
 def compare(options: argparse.Namespace) -> None:
     """Run several schemes or settings in one pass, and set them side by side."""
-    from dustflux_drivers.settings import Settings
-    from dustflux_drivers.team import Team, launched_communicator
-    from dustflux_drivers.tuning import compare
+    from dustflux_drivers.basics.settings import Settings
+    from dustflux_drivers.basics.team import Team, launched_communicator
+    from dustflux_drivers.jobs.tuning import compare
 
     team = Team(launched_communicator())
     # A config's own output is its run's, not this page.
@@ -64,9 +64,9 @@ def compare(options: argparse.Namespace) -> None:
 
 def calibrate(options: argparse.Namespace) -> None:
     """Find the scale factors that meet a target mass or match an emission file, and write them as a config."""
-    from dustflux_drivers.settings import Settings
-    from dustflux_drivers.team import Team, launched_communicator
-    from dustflux_drivers.tuning import calibrate
+    from dustflux_drivers.basics.settings import Settings
+    from dustflux_drivers.basics.team import Team, launched_communicator
+    from dustflux_drivers.jobs.tuning import calibrate
 
     team = Team(launched_communicator())
     settings = Settings.of(
@@ -80,10 +80,10 @@ def calibrate(options: argparse.Namespace) -> None:
 def report(options: argparse.Namespace) -> None:
     """Turn a run's output into one HTML page that works offline."""
     from dustflux import InputError
-    from dustflux_drivers.outputs.reading import read_output
-    from dustflux_drivers.outputs.target import check_targets
-    from dustflux_drivers.tuning.page import picture_paths
-    from dustflux_drivers.tuning.report import report_page, write_animation
+    from dustflux_drivers.jobs.tuning.page import picture_paths
+    from dustflux_drivers.jobs.tuning.report import report_page, write_animation
+    from dustflux_drivers.readers.own_output import read_output
+    from dustflux_drivers.storage.target import check_targets
 
     if options.animation and options.animation.suffix.lower() != ".gif":
         raise InputError(f"The animation {options.animation} must end in .gif.")

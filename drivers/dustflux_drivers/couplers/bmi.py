@@ -11,10 +11,10 @@ from dustflux.errors import InputError, unknown
 from dustflux.fields import FIELDS, SURFACE_FIELDS
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
 from dustflux.sizes import size_bins
+from dustflux_drivers.basics.extras import require
+from dustflux_drivers.basics.settings import read_toml
 from dustflux_drivers.couplers.session import Session
-from dustflux_drivers.extras import require
-from dustflux_drivers.inputs.supply import constant_value
-from dustflux_drivers.settings import read_toml
+from dustflux_drivers.weather.supply import constant_value
 
 Bmi: Any = require("bmipy", "couple", "The Basic Model Interface").Bmi
 

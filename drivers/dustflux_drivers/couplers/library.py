@@ -9,8 +9,8 @@ import tempfile
 from pathlib import Path
 
 from dustflux import InputError
-from dustflux_drivers.extras import require
-from dustflux_drivers.outputs.target import check_target, whole_file
+from dustflux_drivers.basics.extras import require
+from dustflux_drivers.storage.target import check_target, whole_file
 
 LIBRARY = "libdustflux.dylib" if sys.platform == "darwin" else "libdustflux.so"
 

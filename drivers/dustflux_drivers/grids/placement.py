@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dustflux import InputError
-from dustflux_drivers.extras import require
+from dustflux_drivers.basics.extras import require
 from dustflux_drivers.grids.areas import axis_spacing, half_widths, tangents
 from dustflux_drivers.grids.grid import Grid, check_size, signed_degrees, unit_vectors
 

@@ -9,14 +9,13 @@ import numpy as np
 
 from dustflux import LimitingFactor, __version__
 from dustflux.sizes import SizeBins
-from dustflux_drivers import timeaxis
+from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.grids.grid import Grid
-from dustflux_drivers.inputs.catalog import OWN_OUTPUT_MARK
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.outputs.spool import Spool
 from dustflux_drivers.outputs.writer import Writer
+from dustflux_drivers.storage.marks import OUTPUT_VERSION, OUTPUT_VERSION_MARK, OWN_OUTPUT_MARK
 
-OUTPUT_VERSION = 1
 FLUX_UNITS = "kg m-2 s-1"
 
 _ATTRIBUTES: dict[str, dict[str, Any]] = {
@@ -93,7 +92,7 @@ def start_file(dataset: Any, grid: Grid, title: str, attributes: dict[str, Any])
     """Write the global attributes, the dimensions y and x, the coordinates and the cell areas."""
     source = f"dustflux {__version__}"
     dataset.setncatts({"Conventions": "CF-1.8", "title": title, "source": source, "history": f"Written by {source}"})
-    dataset.setncatts({OWN_OUTPUT_MARK: __version__, "dustflux_output_version": np.int32(OUTPUT_VERSION)})
+    dataset.setncatts({OWN_OUTPUT_MARK: __version__, OUTPUT_VERSION_MARK: np.int32(OUTPUT_VERSION)})
     dataset.setncatts(attributes | {f"wrf_{key}": value for key, value in grid.wrf.items()})
     dataset.createDimension("y", grid.shape[0])
     dataset.createDimension("x", grid.shape[1])

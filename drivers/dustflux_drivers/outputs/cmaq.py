@@ -8,12 +8,12 @@ import netCDF4
 import numpy as np
 
 from dustflux.errors import InputError, unknown
-from dustflux_drivers.inputs.plan import Plan
+from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.outputs.ioapi_grid import IoapiGrid, describe_grid, read_griddesc
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.outputs.spool import Spool
 from dustflux_drivers.outputs.writer import ModelFileWriter
-from dustflux_drivers.settings import Settings
+from dustflux_drivers.weather.plan import Plan
 
 # Mass fractions of wind-blown dust in CMAQ's AERO_DATA.F.
 _MODES = {

@@ -7,13 +7,13 @@ import netCDF4
 import numpy as np
 
 from dustflux.sizes import LAYOUTS
+from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.basics.timeaxis import HOUR
 from dustflux_drivers.grids.grid import signed_degrees
-from dustflux_drivers.inputs.plan import Plan
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.outputs.spool import Spool
 from dustflux_drivers.outputs.writer import ModelFileWriter
-from dustflux_drivers.settings import Settings
-from dustflux_drivers.timeaxis import HOUR
+from dustflux_drivers.weather.plan import Plan
 
 _UNITS = "kg/m2/s"
 _TOTAL = "TDST"

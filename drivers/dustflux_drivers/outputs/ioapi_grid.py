@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from dustflux import InputError
-from dustflux_drivers.extras import require
+from dustflux_drivers.basics.extras import require
+from dustflux_drivers.basics.text import decode_text, read_bytes
 from dustflux_drivers.grids import areas
 from dustflux_drivers.grids.grid import Grid, signed_degrees
-from dustflux_drivers.text import decode_text, read_bytes
 
 LATITUDE_LONGITUDE, LAMBERT, POLAR, MERCATOR = 1, 2, 6, 7  # GDTYP
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dustflux_drivers import timeaxis
-from dustflux_drivers.timeaxis import Steps
+from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics.timeaxis import Steps
 
 
 @dataclass(frozen=True, eq=False)

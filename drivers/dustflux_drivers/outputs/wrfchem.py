@@ -9,15 +9,15 @@ import netCDF4
 import numpy as np
 
 from dustflux import InputError
-from dustflux_drivers.inputs.catalog import OWN_OUTPUT_MARK
-from dustflux_drivers.inputs.files import InputFile
-from dustflux_drivers.inputs.plan import Plan
-from dustflux_drivers.inputs.stores import open_store
-from dustflux_drivers.inputs.wrf import WrfFile, is_wrf
+from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.outputs.spool import Spool
 from dustflux_drivers.outputs.writer import ModelFileWriter
-from dustflux_drivers.settings import Settings
+from dustflux_drivers.readers.wrf import WrfFile, is_wrf
+from dustflux_drivers.storage.files import InputFile
+from dustflux_drivers.storage.marks import OWN_OUTPUT_MARK
+from dustflux_drivers.storage.stores import open_store
+from dustflux_drivers.weather.plan import Plan
 
 # By emiss_opt: the variable for dust below 2.5 um, and the one for 2.5-10 um alone.
 _SPECIES: dict[int, tuple[str, ...]] = {

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from dustflux import InputError
-from dustflux_drivers import timeaxis
-from dustflux_drivers.inputs.plan import Plan
+from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.outputs.spool import Spool
-from dustflux_drivers.settings import Settings
+from dustflux_drivers.weather.plan import Plan
 
 
 class Writer(ABC):

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from dustflux import InputError
-from dustflux_drivers.outputs.target import whole_file
+from dustflux_drivers.storage.target import whole_file
 
 _FORMATS = (".png", ".pdf", ".svg")
 _CHINESE_FONTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Zen Hei", "PingFang SC", "SimHei")

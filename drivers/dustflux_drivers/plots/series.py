@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from dustflux_drivers import timeaxis
-from dustflux_drivers.timeaxis import DAY, HOUR
+from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics.timeaxis import DAY, HOUR
 
 _TICK_STEPS = [hours * HOUR for hours in (1, 2, 3, 6, 12)] + [days * DAY for days in (1, 2, 5, 10, 15)]
 _MOST_TICKS = 7

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from dustflux import InputError
-from dustflux_drivers.extras import require
-from dustflux_drivers.text import decode_text, read_bytes
+from dustflux_drivers.basics.extras import require
+from dustflux_drivers.basics.text import decode_text, read_bytes
 
 MAX_TABLE_BYTES = 256 * 2**20
 MAX_COLUMNS = 1000

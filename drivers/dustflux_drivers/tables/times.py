@@ -7,9 +7,9 @@ import numpy as np
 from dateutil import parser
 
 from dustflux import InputError
-from dustflux_drivers.choices import DATE_ORDERS
+from dustflux_drivers.basics.choices import DATE_ORDERS
+from dustflux_drivers.basics.timeaxis import DAY, HOUR, MINUTE
 from dustflux_drivers.tables.table import Table, plain
-from dustflux_drivers.timeaxis import DAY, HOUR, MINUTE
 
 _CLOCK = re.compile(
     r"(?:^|[\sT_,日])\s*(?P<before>上午|下午)?\s*(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?|[时点](?:(?P<fen>\d\d?)分)?)"

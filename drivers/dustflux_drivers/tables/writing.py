@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from tabulate import tabulate
 
-from dustflux_drivers.outputs.target import whole_file
+from dustflux_drivers.storage.target import whole_file
 
 _SIGNED_NUMBER = re.compile(r"[+-][\d.,]*(e[+-]?\d+)?", re.IGNORECASE)
 

@@ -1,0 +1,241 @@
+"""A run's settings. Flags, config keys and Python keywords have the same names."""
+
+import dataclasses
+import os
+import tomllib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dustflux.elements import symbols
+from dustflux.errors import InputError, unknown
+from dustflux.schemes import DEFAULT_SCHEME, scheme_named
+from dustflux.sizes import SizeBins, size_bins
+from dustflux_drivers.basics.choices import FORMATS, MEANS, PRODUCTS
+from dustflux_drivers.basics.text import decode_text, read_bytes
+
+CONFIG_VERSION = 1
+MAX_CONFIG_BYTES = 2**20
+PATH_KEYS = ("output", "regions", "griddesc", "add_to", "initial_state", "save_state")
+
+_FORMAT_BINS = {"hemco": "geos-chem-7", "cmaq": "cmaq", "wrfchem": "cmaq"}
+_ONLY_FOR = {
+    "diagnostics": ["cf"],
+    "elements": ["cf", "hemco"],
+    **{name: ["cmaq"] for name in ("griddesc", "grid_name")},
+    **{name: ["wrfchem"] for name in ("emiss_opt", "kemit", "add_to")},
+}
+
+OptionalPath = str | os.PathLike[str] | None
+
+
+class Mapped(NamedTuple):
+    """The user's word on a quantity: the variable that holds it, its units, or both."""
+
+    name: str = ""
+    units: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What to read, compute and write. The keys are described in docs/running.md."""
+
+    inputs: Sequence[Any] = ()
+    output: OptionalPath = None
+    surface: Sequence[Any] = ()
+    scheme: str = DEFAULT_SCHEME
+    set: Mapping[str, Any] = field(default_factory=dict)
+    param: Mapping[str, Any] = field(default_factory=dict)
+    variables: Mapping[str, Any] = field(default_factory=dict)
+    scale: Mapping[str, float] = field(default_factory=dict)
+    regions: OptionalPath = None
+    tables: Mapping[str, Any] = field(default_factory=dict)
+    product: str | None = None
+    start: str | None = None
+    end: str | None = None
+    bbox: Sequence[float] | None = None
+    step: float | None = None
+    mean: str | None = None
+    bins: str | Sequence[float] | None = None
+    diagnostics: bool = False
+    elements: str | Sequence[str] = ()
+    format: str = "cf"
+    griddesc: OptionalPath = None
+    grid_name: str | None = None
+    emiss_opt: int | None = None
+    kemit: int | None = None
+    add_to: OptionalPath = None
+    initial_state: OptionalPath = None
+    save_state: OptionalPath = None
+    checkpoint_every: float = 60.0
+    resume: bool = False
+    overwrite: bool = False
+
+    def __post_init__(self) -> None:
+        def normalise(name: str, value: Any) -> None:
+            object.__setattr__(self, name, value)
+
+        for name in ("inputs", "surface"):
+            entries = getattr(self, name)
+            entries = [entries] if _is_source(entries) or not hasattr(entries, "__iter__") else list(entries)
+            _expect(name, entries, all(map(_is_source, entries)), "a list of paths")
+            normalise(name, tuple(entries))
+        for item in dataclasses.fields(self):
+            value = getattr(self, item.name)
+            if item.name in _TABLE_KEYS:
+                _expect(item.name, value, isinstance(value, Mapping), "a table of names and values")
+            elif isinstance(item.default, bool):
+                _expect(item.name, value, isinstance(value, bool), "true or false")
+            elif isinstance(item.default, str):
+                _expect(item.name, value, isinstance(value, str), "a name")
+        for name in PATH_KEYS:
+            _expect(name, getattr(self, name), isinstance(getattr(self, name), str | os.PathLike | None), "a path")
+        _expect("elements", self.elements, isinstance(self.elements, Sequence), "a list of chemical symbols")
+        normalise("elements", symbols(self.elements))
+        for name, factor in self.scale.items():
+            _expect(f"scale.{name}", factor, _is_number(factor) and 0 <= factor <= 1e9, "a factor from 0 to 1e9")
+        every = self.checkpoint_every
+        _expect("checkpoint_every", every, _is_number(every) and every >= 0, "a number of seconds")
+        _expect("kemit", self.kemit, self.kemit is None or self.kemit in range(1, 201), "1 to 200 levels")
+        for name, choices in (("product", tuple(PRODUCTS)), ("mean", MEANS), ("format", FORMATS)):
+            if getattr(self, name) not in (None, *choices):
+                raise unknown(name, getattr(self, name), choices)
+        for name in ("start", "end"):
+            if getattr(self, name) is not None:
+                normalise(name, str(getattr(self, name)).removesuffix("+00:00"))
+        if self.step is not None:
+            _expect("step", self.step, _is_number(self.step) and 1 <= self.step <= 86400, "1 to 86400 seconds")
+        if self.bbox is not None:
+            normalise("bbox", _box(self.bbox))
+        self.size_bins()
+        self._check_format()
+        if self.mean and self.diagnostics:
+            raise InputError("Diagnostics describe single steps, so they cannot be written together with means.")
+        normalise("variables", {name: _mapped(name, entry) for name, entry in self.variables.items()})
+
+    def size_bins(self) -> SizeBins | None:
+        """Return the bins to write: those asked for, else the format's, else the scheme's own."""
+        layout = _FORMAT_BINS.get(self.format) if self.bins is None else self.bins
+        return scheme_named(self.scheme).own_bins if layout is None else size_bins(layout)
+
+    def _check_format(self) -> None:
+        for name, formats in _ONLY_FOR.items():
+            if getattr(self, name) and self.format not in formats:
+                raise InputError(f"--{name.replace('_', '-')} is only for --format {' or '.join(formats)}.")
+        if self.format in ("cmaq", "wrfchem") and self.size_bins() != size_bins("cmaq"):
+            raise InputError(f"--format {self.format} holds a fine and a coarse mode, so it takes no other --bins.")
+
+    @classmethod
+    def of(cls, config: str | os.PathLike[str] | None = None, **values: Any) -> "Settings":
+        """Return the settings of a config file, if any, with `values` taking precedence."""
+        merged = read_config(Path(config)) if config else {}
+        for name, value in values.items():
+            if name not in _KEYS:
+                raise unknown("setting", name, _KEYS)
+            if name in merged and name in _TABLE_KEYS and isinstance(value, Mapping):
+                value = {**merged[name], **value} if isinstance(merged[name], dict) else merged[name]
+            merged[name] = value
+        return cls(**merged)
+
+
+_KEYS = [item.name for item in dataclasses.fields(Settings)]
+_TABLE_KEYS = [item.name for item in dataclasses.fields(Settings) if item.default_factory is dict]
+
+
+def read_toml(path: Path, keys: Sequence[str]) -> dict[str, Any]:
+    """Read a versioned config file that may hold only these keys."""
+    try:
+        values = tomllib.loads(decode_text(read_bytes(path, MAX_CONFIG_BYTES), str(path)))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    if (version := values.pop("version", CONFIG_VERSION)) != CONFIG_VERSION:
+        raise InputError(f"{path} has version {version!r}; this release reads version {CONFIG_VERSION}.")
+    for name in values:
+        if name not in keys:
+            raise unknown(f"key in {path}:", name, keys)
+    return values
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    """Read a run's config. Its paths are relative to its own folder."""
+    values = read_toml(path, _KEYS)
+
+    def beside_config(entry: Any) -> Any:
+        if isinstance(entry, list):
+            return [beside_config(item) for item in entry]
+        if not isinstance(entry, str):
+            return entry
+        holds, file = split_surface(entry)
+        return f"{holds}{'=' if holds else ''}{path.parent / Path(file).expanduser()}"
+
+    return values | {name: beside_config(values[name]) for name in ("inputs", "surface", *PATH_KEYS) if name in values}
+
+
+def as_config(settings: Settings) -> dict[str, Any]:
+    """Return the settings that differ from the defaults as a config file holds them, with absolute paths."""
+
+    def absolute(entry: Any) -> str:
+        holds, file = split_surface(entry)
+        return f"{holds}{'=' if holds else ''}{Path(file).expanduser().absolute()}"
+
+    def typed(value: Any) -> Any:
+        try:
+            return float(value) if isinstance(value, str) else value
+        except ValueError:
+            return value
+
+    defaults = vars(Settings())
+    config = {name: value for name, value in vars(settings).items() if value != defaults[name]}
+    converters: dict[str, Callable[[Any], Any]] = {
+        **dict.fromkeys(PATH_KEYS, absolute),
+        **{name: lambda entries: list(map(absolute, entries)) for name in ("inputs", "surface")},
+        **{name: lambda table: {key: typed(value) for key, value in table.items()} for name in ("set", "param")},
+        "variables": lambda table: {name: entry._asdict() for name, entry in table.items()},
+    }
+    return {"version": CONFIG_VERSION} | {
+        name: converters[name](value) if name in converters else value for name, value in config.items()
+    }
+
+
+def split_surface(entry: Any) -> tuple[str, Any]:
+    """Split QUANTITY=FILE into its two parts; a plain file has no quantity."""
+    if isinstance(entry, str) and not os.path.exists(entry):
+        holds, equals, file = entry.partition("=")
+        if equals and holds.isidentifier():
+            return holds, file
+    return "", entry
+
+
+def _is_source(entry: Any) -> bool:
+    return isinstance(entry, str | os.PathLike) or hasattr(entry, "data_vars")
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _expect(name: str, value: Any, holds: bool, expected: str) -> None:
+    if not holds:
+        raise InputError(f"The setting {name} is {repr(value)[:80]}, but must be {expected}.")
+
+
+def _box(value: Any) -> tuple[float, ...]:
+    try:
+        west, south, east, north = map(float, value.split(",") if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        west = south = east = north = float("nan")
+    valid = -90 <= south <= north <= 90 and abs(west) <= 360 and abs(east) <= 360
+    _expect("bbox", value, valid, "west,south,east,north in degrees, with south below north")
+    return west, south, east, north
+
+
+def _mapped(quantity: str, entry: Any) -> Mapped:
+    if isinstance(entry, str | Mapped):
+        return Mapped(entry) if isinstance(entry, str) else entry
+    valid = isinstance(entry, Mapping) and all(isinstance(value, str) for value in entry.values())
+    _expect(f"variables.{quantity}", entry, valid, 'a name, or { name = "...", units = "..." }')
+    for key in entry:
+        if key not in Mapped._fields:
+            raise unknown(f"key in variables.{quantity}:", key, Mapped._fields)
+    return Mapped(**entry)

@@ -1,0 +1,1 @@
+"""A folder or file for each thing that a user asks for."""

@@ -1,0 +1,135 @@
+"""What `dustflux inspect` prints."""
+
+import textwrap
+from collections import Counter
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from dustflux import InputError
+from dustflux.fields import FIELDS
+from dustflux.schemes import scheme_named, scheme_names
+from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics.settings import Settings, as_config
+from dustflux_drivers.jobs.replay.tile import scheme_demand
+from dustflux_drivers.readers.variable import Contents, Variable
+from dustflux_drivers.storage import handles
+from dustflux_drivers.weather.catalog import Catalog
+from dustflux_drivers.weather.plan import make_plan
+from dustflux_drivers.weather.recipes import STAND_INS
+from dustflux_drivers.weather.supply import Supplier, monthly_one
+
+
+def describe(settings: Settings) -> str:
+    """Describe the files, the chosen scheme's reading of them, and whether each other scheme can run."""
+    demand = scheme_demand(settings)
+    with handles.reading():
+        catalog = Catalog.scan(settings)
+        supplier = Supplier(catalog, settings)
+        lines = _holdings("Inputs", catalog.inputs) + _holdings("Surface files", catalog.surfaces)
+        try:
+            plan = make_plan(catalog, settings, [demand])
+            lines += [f"{settings.scheme} can run: {plan.weather.grid.describe()}; {plan.weather.steps.describe()}"]
+            lines += [f"  {name}: {reading}" for name, reading in plan.readings.items()]
+            lines += [f"  assumed: {note}" for note in plan.notes]
+        except InputError as error:
+            lines.append(f"{settings.scheme} cannot run:")
+            lines += _found_so_far(supplier, [*demand.weather(None), *demand.surface])
+            lines.append(textwrap.indent(str(error), "  "))
+        others = [name for name in scheme_names() if name != settings.scheme]
+        lines += ["", "Other schemes"] if others else []
+        lines += [f"  {name}: {_verdict(supplier, replace(settings, scheme=name, param={}))}" for name in others]
+    return "\n".join(lines)
+
+
+def _holdings(title: str, files: list[Contents]) -> list[str]:
+    if not files:
+        return []
+    kinds = ", ".join(f"{count} {kind}" for kind, count in Counter(item.kind for item in files).items())
+    lines = [f"{title}: {kinds} ({files[0].file}{', ...' if len(files) > 1 else ''})"]
+    lines += [f"  grid: {grid.describe()}" for grid in list(dict.fromkeys(item.grid for item in files))[:5] if grid]
+    groups: dict[tuple[str, str], list[Variable]] = {}
+    for variable in (variable for item in files for variable in item.variables):
+        groups.setdefault((variable.name, variable.quantity.name), []).append(variable)
+    for (name, quantity), variables in groups.items():
+        lines.append(f"  {name} [{variables[0].units or 'no units'}] is {quantity}: {_coverage(variables)}")
+    unused = [
+        name
+        for name in dict.fromkeys(name for item in files for name in item.maps)
+        if all(name != key[0] for key in groups)
+    ]
+    return lines + ([f"  not of use: {', '.join(unused)}"] if unused else []) + [""]
+
+
+def _coverage(variables: list[Variable]) -> str:
+    if problem := next((variable.problem for variable in variables if variable.problem), ""):
+        return f"unusable, as it {problem.splitlines()[0]}"
+    stamps = [variable.times for variable in variables if variable.times is not None]
+    if not stamps:
+        return "twelve months" if variables[0].is_climatology else "constant"
+    times = np.unique(np.concatenate(stamps))
+    span = " to ".join(dict.fromkeys(timeaxis.label(time, variables[0].calendar) for time in times[[0, -1]]))
+    return f"{times.size} {'monthly mean' if monthly_one(variables) else 'time'}{'s' if times.size > 1 else ''}, {span}"
+
+
+def _found_so_far(supplier: Supplier, needs: list[Any]) -> list[str]:
+    lines = {}
+    for need in needs:
+        try:
+            if supply := supplier.find(need):
+                lines[supply.field] = f"  {supply.field}: {supply.describe()}"
+        except InputError:
+            continue  # the plan's own error tells of it
+    return list(lines.values())
+
+
+def _lacking(supplier: Supplier, settings: Settings) -> list[str]:
+    demand = scheme_demand(settings)
+    lacking = []
+    for need in (*demand.weather(None), *demand.surface):
+        try:
+            supplier.meet([need], settings.scheme)
+        except InputError:
+            lacking.append(need.shown or need.any_of[0])
+    return list(dict.fromkeys(lacking))
+
+
+def _verdict(supplier: Supplier, settings: Settings) -> str:
+    try:
+        make_plan(supplier.catalog, settings, [scheme_demand(settings)])
+    except InputError as error:
+        lacking = _lacking(supplier, settings)
+        return f"lacks {', '.join(lacking)}" if lacking else f"cannot run: {str(error).splitlines()[0]}"
+    return "can run"
+
+
+def starter_config(settings: Settings) -> str:
+    """Return a config of these settings, with what is lacking and every parameter as a commented line."""
+    with handles.reading():
+        lacking = _lacking(Supplier(Catalog.scan(settings), settings), settings)
+
+    config = as_config(settings)
+    tables = {name: config.pop(name) for name in list(config) if isinstance(config[name], dict)}
+    top = {
+        "version": config["version"],
+        "inputs": [],
+        "output": "dust.nc",
+        "surface": [],
+        "scheme": settings.scheme,
+    } | config
+    lines = [tomli_w.dumps(top), "[set]", *tomli_w.dumps(tables.pop("set", {})).splitlines()]
+    for name in lacking:
+        value = STAND_INS[name].rpartition("=")[2] if f"--set {name}=" in STAND_INS.get(name, "") else "..."
+        shown = f'"{value}"' if FIELDS[name].classes else value
+        lines.append(f"# {name} = {shown}  # no file holds it: add one, or assume a value")
+    parameters = scheme_named(settings.scheme).parameter_class.from_mapping(settings.param)
+    lines += ["", "[param]"]
+    for item in fields(parameters):
+        value = getattr(parameters, item.name)
+        line = f"{item.name} = ..." if value is None else " ".join(tomli_w.dumps({item.name: value}).split())
+        unit = f", {item.metadata['unit']}" if item.metadata["unit"] not in ("", "1") else ""
+        lines.append(f"{'' if item.name in settings.param else '# '}{line}  # {item.metadata['about']}{unit}")
+    tables.pop("param", None)
+    return "\n".join([*lines, "", tomli_w.dumps(tables)]).rstrip()

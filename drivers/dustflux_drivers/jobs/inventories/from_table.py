@@ -1,0 +1,226 @@
+"""An inventory for the rows of a table: annual or seasonal means, or a station's timed records."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dustflux import SourceArea, elements
+from dustflux.classes import AridityZone, Texture
+from dustflux.errors import InputError, unknown
+from dustflux.inventory import DEFAULT_FACTORS, SEASONS, InventoryParameters
+from dustflux.textures import texture_named
+from dustflux_drivers.basics.timeaxis import HOUR
+from dustflux_drivers.jobs.inventories.climatology import Climatology, lacking_months, seasons_of
+from dustflux_drivers.jobs.inventories.rates import (
+    CLIMATE,
+    Columns,
+    Inventory,
+    add_annual_climate,
+    add_rates,
+    climate_name,
+)
+from dustflux_drivers.jobs.stations import records
+from dustflux_drivers.tables import columns
+from dustflux_drivers.tables.columns import Role, key
+from dustflux_drivers.tables.table import Table, TableOptions
+from dustflux_drivers.tables.times import has_times
+from dustflux_drivers.weather.supply import constant_value
+
+REGION = Role("region", "district county 区域 地区 区县 源区")
+
+_SEASON_WORDS = {
+    "mam": "mam spring 春 春季",
+    "jja": "jja summer 夏 夏季",
+    "son": "son autumn fall 秋 秋季",
+    "djf": "djf winter 冬 冬季",
+}
+_EVAPORATION = Role("evaporation", "evap panevaporation 蒸发 蒸发量 年蒸发量", "depth")
+_LIMITS = {"wind_speed": 30.0, "precipitation": 15_000.0, "evaporation": 15_000.0}  # m/s and mm, as means of a year
+_SHARES = ("silt_fraction", "erodible_fraction", *DEFAULT_FACTORS)
+
+
+def _seasonal(role: Role, season: str) -> Role:
+    names, words = (key(role.name), *role.headings.split()), _SEASON_WORDS[season].split()
+    return Role(
+        climate_name(role.name, season),
+        " ".join(f"{name}{word} {word}{name}" for name in names for word in words),
+        role.kind,
+    )
+
+
+def _roles(symbols: Sequence[str]) -> dict[str, Role]:
+    climate = (columns.WIND_SPEED, columns.PRECIPITATION, _EVAPORATION, columns.TEMPERATURE)
+    return records.ROLES | columns.roles(
+        climate,
+        (_seasonal(role, season) for role in climate for season in SEASONS),
+        (Role(name, "", "share") for name in (*_SHARES, "windy_share", *map(elements.field_of, symbols))),
+        Role("texture", "soiltexture soil 质地 土壤质地"),
+        Role("source_area"),
+        Role("aridity", "干燥度"),
+        (REGION, columns.AREA, columns.LATITUDE, columns.LONGITUDE),
+    )
+
+
+@dataclass(eq=False)
+class TableInventory:
+    """An inventory, with the table that has a row for each of its places."""
+
+    inventory: Inventory
+    places: Table
+    kept: dict[str, Any]  # the input's columns, for the output
+
+    def frame(self) -> pd.DataFrame:
+        """Return the input's columns, followed by the results."""
+        given = {
+            name for name in self.inventory.columns if name in self.places and self.places.heading(name) in self.kept
+        }
+        added: dict[str, Any] = {name: values for name, values in self.inventory.columns.items() if name not in given}
+        for name, classes in (("texture", Texture), ("aridity_zone", AridityZone)):
+            if name in added:
+                added[name] = [classes(code).label for code in added[name]]
+        return pd.DataFrame({name: values for name, values in self.kept.items() if name not in added} | added)
+
+
+def from_table(
+    path: Path,
+    options: TableOptions,
+    constants: Mapping[str, Any],
+    symbols: Sequence[str],
+    parameters: InventoryParameters,
+    *,
+    partial_year: bool,
+) -> TableInventory:
+    """Compute the rates for each row, or for each station if the table holds timed records."""
+    roles = _roles(symbols)
+    options.check_roles(roles)
+    table = Table.read(path, roles, options)
+    if has_times(table):
+        result, table = _climate_of_records(table, roles, partial_year)
+        about = [name for name in ("station", "region", "latitude", "longitude", "area") if name in table]
+        kept: dict[str, Any] = {table.heading(name): table.cells(name) for name in about}
+    else:
+        result = Inventory(_climate_of_rows(table))
+        kept = _all_columns(table, roles)
+    add_rates(result, _soil(table, constants, symbols, parameters), symbols, parameters, lambda row: _place(table, row))
+    result.notes += table.notes
+    return TableInventory(result, table, kept)
+
+
+def _place(table: Table, row: int) -> str:
+    return table.cells("station")[row] if "station" in table else table.where(row).rpartition(", ")[2]
+
+
+def _all_columns(table: Table, roles: Mapping[str, Role]) -> dict[str, Any]:
+    """Return the columns as they came, but for a decimal point in those that we read as numbers."""
+    numeric = {
+        table.index(name)
+        for name, role in roles.items()
+        if name in table and role.kind not in ("", "share") and name not in ("wind_direction", "hours")
+    }
+    kept: dict[str, Any] = {}
+    for index, heading in enumerate(table.headings):
+        if heading or any(table.cells(index)):
+            name = heading if heading and heading not in kept else f"{heading} (column {index + 1})".strip()
+            kept[name] = table.numbers(index) if index in numeric else table.cells(index)
+    return kept
+
+
+def _climate_of_rows(table: Table) -> Columns:
+    def has(quantity: str) -> bool:
+        return quantity in table or any(climate_name(quantity, season) in table for season in SEASONS)
+
+    moisture = "temperature" if has("temperature") and not has("evaporation") else "evaporation"
+    quantities = ("wind_speed", "precipitation", moisture)
+    seasonal = any(climate_name(quantity, season) in table for quantity in CLIMATE for season in SEASONS)
+    climate = {}
+    for quantity in quantities:
+        names = [quantity] * (quantity in table or not seasonal) + [
+            climate_name(quantity, season) for season in SEASONS
+        ] * seasonal
+        for name in names:
+            values = table.celsius(name) if quantity == "temperature" else table.amounts(name, 0, _LIMITS[quantity])
+            table.require(name, ~np.isnan(values), "has no value")
+            table.require(name, (values > 0) | (quantity != "evaporation"), "must be above zero")
+            climate[name] = values
+    add_annual_climate(climate)
+    if "windy_share" in table:
+        climate["windy_share"] = table.shares("windy_share")[:, 0]
+    if "aridity" in table:
+        climate["aridity"] = table.amounts("aridity", 0, np.inf, missing=True)
+    return climate
+
+
+def _climate_of_records(table: Table, roles: Mapping[str, Role], partial_year: bool) -> tuple[Inventory, Table]:
+    """Return each station's climate, and the table of each station's first row."""
+    for role in ("wind_speed", "precipitation", "temperature"):
+        table.index(role)
+    winds = records.timed_records(table, None)
+    rows = winds.rows.assign(celsius=table.celsius("temperature", records.SENTINELS)[winds.rows.index])
+    rows["seconds"] = rows["interval"] * HOUR
+    rows["rate"] = rows["rain"] / rows.groupby(["station", "time"])["seconds"].transform("sum")
+    rows["season"] = seasons_of(rows["time"].to_numpy(), "standard")
+    climates, lacking, first_rows = [], [], []
+    for station, own in rows.groupby("station"):
+        valid = own.dropna(subset=["speed", "rate", "celsius"])
+        origin = f"{table.origin}, station {station}" if station else table.origin
+        lacking.append(
+            lacking_months(
+                valid["time"].to_numpy(), valid["seconds"].to_numpy(), "standard", origin, allowed=partial_year
+            )
+        )
+        climatology = Climatology(1)
+        values, seasons = own[["seconds", "speed", "rate", "celsius"]].to_numpy().T[..., None], own["season"].to_numpy()
+        for day in own.groupby("day").indices.values():
+            climatology.add(*values[:, day])
+            climatology.end_day(seasons[day[0]])
+        climates.append(
+            climatology.columns(counts_windy_time=True, by_season=valid["season"].nunique() == len(SEASONS))
+        )
+        first_rows.append(int(own.index.min()))
+    result = Inventory({name: values.to_numpy() for name, values in pd.concat(map(pd.DataFrame, climates)).items()})
+    result.partial_year = "; ".join(filter(None, lacking))
+    if result.partial_year:
+        result.columns["partial_year"] = np.array(list(map(bool, lacking)), np.int8)
+    counts = ", ".join(f"{count:,} {what.partition(' (')[0]}" for what, count in winds.counts.items() if count)
+    result.notes += [
+        f"{counts}; means are over the valid records",
+        *(note for note in winds.notes if "snow" not in note),
+    ]
+    places = [(table.lines[row], table.rows[row]) for row in first_rows]
+    return result, Table(table.origin, table.headings, places, roles, table.options)
+
+
+def _soil(
+    table: Table, constants: Mapping[str, Any], symbols: Sequence[str], parameters: InventoryParameters
+) -> Columns:
+    shares = (*_SHARES, *map(elements.field_of, symbols))
+    soil: dict[str, Any] = {
+        name: table.shares(name, missing=name == "silt_fraction")[:, 0] for name in shares if name in table
+    }
+    namers = {
+        "texture": lambda name: texture_named(name, parameters.textures),
+        "source_area": lambda name: SourceArea.named(name, "source area"),
+    }
+    for name, value in constants.items():
+        if name not in (*namers, *shares):
+            raise unknown("field for --set:", name, (*namers, *shares))
+        soil[name] = np.array(namers[name](str(value)) if name in namers else constant_value(name, value))
+    if "texture" not in soil and "texture" not in table:
+        raise InputError(f"{table.origin} has no texture column. Add one, or assume one soil with --set texture=loam.")
+    for name in (name for name in namers if name in table and name not in soil and (symbols or name == "texture")):
+        soil[name] = np.empty(len(table))
+        for row, text in enumerate(table.names(name)):
+            try:
+                soil[name][row] = namers[name](text)
+            except InputError as error:
+                raise InputError(f"{table.where(row)}: {error}") from None
+    for need in elements.needs(symbols):
+        if not need.optional and not any(name in soil for name in need.any_of):
+            raise InputError(
+                f"{table.origin} has no column {' or '.join(need.any_of)}. Add one, or give a value with --set."
+            )
+    return soil

@@ -1,0 +1,76 @@
+"""An inventory on a grid, from hourly or monthly weather that is streamed over the ranks."""
+
+from typing import Any
+
+import numpy as np
+
+from dustflux import elements
+from dustflux.fields import Need
+from dustflux.inventory import DEFAULT_FACTORS, SEASONS, InventoryParameters
+from dustflux.schemes.shared import LAND_MASK
+from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.basics.team import Team
+from dustflux_drivers.basics.timeaxis import DAY, MONTH
+from dustflux_drivers.jobs.inventories.climatology import Climatology, lacking_months, seasons_of
+from dustflux_drivers.jobs.inventories.rates import Inventory, add_rates
+from dustflux_drivers.jobs.replay.stream import Fields, Stream
+from dustflux_drivers.weather.catalog import Catalog
+from dustflux_drivers.weather.plan import Demand, Plan, make_plan
+from dustflux_drivers.weather.supply import monthly_one
+
+_WEATHER = ("wind_speed", "precipitation_rate", "air_temperature")
+_OPTIONAL_MAPS = ("land_use", "erodible_fraction", "silt_fraction", *DEFAULT_FACTORS)
+_ZERO_CELSIUS = 273.15  # K
+
+
+def plan_inventory(catalog: Catalog, settings: Settings, *, partial_year: bool) -> tuple[Plan, str]:
+    """Return the plan, and what it lacks of a whole year."""
+    surface = [Need(("texture",)), LAND_MASK, *(Need((name,), optional=True) for name in _OPTIONAL_MAPS)]
+    demand = Demand(
+        "an inventory", surface + elements.needs(settings.elements), lambda _: [Need((name,)) for name in _WEATHER]
+    )
+    monthly = any(
+        monthly_one(catalog.in_inputs(name)) for name in ("air_temperature", "precipitation_amount", *_WEATHER[:2])
+    )
+    plan = make_plan(catalog, settings, [demand], monthly=monthly)
+    steps = plan.weather.steps
+    plan.notes[:] = [note for note in plan.notes if "adds no mass" not in note]
+    plan.notes.extend(["aridity takes each month's mean temperature for all its days"] * monthly)
+    return plan, lacking_months(steps.times, steps.durations, steps.calendar, catalog.label(), allowed=partial_year)
+
+
+def from_weather(
+    team: Team, planned: tuple[Plan, str] | None, settings: Settings, parameters: InventoryParameters
+) -> Any:
+    """Return the `Inventory` on the first rank, which alone holds the plan."""
+    stream = Stream(team, planned[0] if planned else None)
+    steps, share, size = stream.steps, stream.shares[0], stream.tile.stop - stream.tile.start
+    seasons, ends_day = seasons_of(steps.times, steps.calendar), np.diff(steps.times // DAY, append=np.inf) != 0
+    climatology = Climatology(size)
+    stream.watch_for_spikes(np.broadcast_to(share.surface["texture"] * share.surface.get("land_fraction", 1) > 0, size))
+
+    def advance(step: int, fields: Fields) -> None:
+        wind, rain, kelvin = (np.broadcast_to((fields | share.fixed_weather)[name], size) for name in _WEATHER)
+        climatology.add(float(steps.durations[step]), wind, rain, kelvin.astype(float) - _ZERO_CELSIUS)
+        if ends_day[step]:
+            climatology.end_day(seasons[step])
+
+    for _ in stream.rounds(advance, progress=True):
+        pass
+    partial_year = team.broadcast(planned and planned[1])
+    counted = steps.nominal != MONTH and "wind_speed" in share.changing_weather
+    columns = climatology.columns(counts_windy_time=counted, by_season=np.unique(seasons).size == len(SEASONS))
+    columns, findings = stream.gather(columns), stream.all_findings()
+
+    def finish() -> Inventory:
+        assert planned is not None
+        plan = planned[0]
+        readings = [
+            f"climate of {steps.describe()}",
+            *(f"{name}: {reading}" for name, reading in plan.readings.items()),
+        ]
+        result = Inventory(columns, readings + plan.notes + findings.notes(), plan.weather.grid, partial_year)
+        add_rates(result, plan.shares[0].surface, settings.elements, parameters, plan.weather.grid.place)
+        return result
+
+    return team.on_root(finish)

@@ -1,0 +1,116 @@
+"""Weather to tiles. Ranks take turns at reading whole steps, so each stored value is decoded once."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import chain, pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+from tqdm import tqdm
+
+from dustflux_drivers.basics.findings import Findings
+from dustflux_drivers.basics.team import Team
+from dustflux_drivers.weather.plan import Plan, Share
+from dustflux_drivers.weather.stepping import Weather
+
+Fields = dict[str, np.ndarray]
+Result = TypeVar("Result")
+
+_BLOCK_VALUES = 2**20  # per field; small grids go many steps at a time, to spread the cost of messages
+_MOST_STEPS = 256
+_SHARED_BLOCK_VALUES = 2**22  # longer turns even out the ranks' pace, and a running total's start is read less often
+
+
+def split_cells(cells: int, ranks: int) -> list[slice]:
+    """Return a tile for each rank: a run of cells, row by row, so that any number of ranks fits any grid.
+
+    The kernels do the same work for every cell, land or sea, so equal tiles are balanced ones.
+    """
+    return [slice(first, stop) for first, stop in pairwise(cells * rank // ranks for rank in range(ranks + 1))]
+
+
+def on_tile(fields: Fields, tile: slice) -> Fields:
+    """Return the part of each field that lies in a tile. Single values hold everywhere."""
+    return {name: values[..., tile] if values.ndim else values for name, values in fields.items()}
+
+
+def joined(tiles: list[Fields]) -> Fields:
+    """Return the whole grid's fields from those of its tiles."""
+    if len(tiles) == 1:
+        return tiles[0]
+    return {name: np.concatenate([tile[name] for tile in tiles], axis=-1) for name in tiles[0]}
+
+
+class Stream:
+    """One rank's end of a plan, which only the first rank has made. All ranks must make the same calls."""
+
+    def __init__(self, team: Team, plan: Plan | None) -> None:
+        self.team = team
+        self.weather: Weather = team.broadcast(plan and plan.weather)
+        self.steps = self.weather.steps
+        self.tiles = split_cells(self.weather.grid.size, team.size)
+        self.tile = self.tiles[team.rank]
+        shares = [[_share_on(share, tile) for share in plan.shares] for tile in self.tiles] if plan else None
+        self.shares: list[Share] = team.scatter(shares)
+        self.findings = Findings()
+
+    def scatter(self, fields: Fields | None) -> Fields:
+        """Return this tile's part of the first rank's fields."""
+        parts = [on_tile(fields or {}, tile) for tile in self.tiles]
+        return dict(self.team.scatter(parts))
+
+    def gather(self, fields: Fields) -> Fields:
+        """Return the whole grid's fields on the first rank, and none on the others."""
+        return joined(self.team.gather(fields) or [{}])
+
+    def watch_for_spikes(self, erodible: np.ndarray) -> None:
+        """Tell the readers on which of this tile's cells an absurd wind would matter."""
+        self.weather.erodible = np.concatenate(self.team.all_gather(erodible))
+
+    def all_findings(self) -> Findings:
+        """Return what all ranks have found, on the first."""
+        merged = Findings()
+        for findings in self.team.gather(self.findings):
+            merged.merge(findings)
+        return merged
+
+    def rounds(
+        self, advance: Callable[[int, Fields], Result], first_step: int = 0, *, progress: bool = False
+    ) -> Iterator[tuple[int, list[Result]]]:
+        """Call `advance` for each step on this tile. After each batch, yield the next step and the results."""
+        team, count = self.team, len(self.steps)
+        blocks = self._blocks(first_step)
+        hidden = None if progress and team.is_root else True  # None: unless it is a terminal
+        with tqdm(total=count, initial=first_step, unit="step", leave=False, disable=hidden) as bar:
+            for turn in range(0, len(blocks), team.size):
+                first, own = blocks[turn].start, blocks[turn + team.rank : turn + team.rank + 1]
+                whole = team.together(partial(self._read, chain(*own)))
+                received = team.exchange([[on_tile(fields, tile) for fields in whole] for tile in self.tiles])
+                share_work = team.root_first if first == first_step else team.together
+                results = share_work(partial(_advance_all, advance, first, received))
+                del whole, received  # before the next turn is read
+                bar.update(len(results))
+                yield first + len(results), results
+
+    def _blocks(self, first_step: int) -> list[range]:
+        """Return the runs of steps that one rank reads in its turn. No chunk is split between two ranks."""
+        count, ranks = len(self.steps), self.team.size
+        values = _BLOCK_VALUES if ranks == 1 else _SHARED_BLOCK_VALUES
+        least = max(min(values // self.weather.grid.size, _MOST_STEPS, -(-count // ranks)), 1)
+        edges = [first_step]
+        for step in self.weather.chunk_starts().tolist() if ranks > 1 else range(count):
+            if step - edges[-1] >= least:
+                edges.append(step)
+        return [range(first, stop) for first, stop in pairwise([*edges, count]) if first < stop]
+
+    def _read(self, steps: Iterable[int]) -> list[Fields]:
+        return [self.weather.read(step, self.findings) for step in steps]
+
+
+def _advance_all(advance: Callable[[int, Fields], Any], first: int, received: list[list[Fields]]) -> list[Any]:
+    return [advance(step, fields) for step, fields in enumerate(chain.from_iterable(received), first)]
+
+
+def _share_on(share: Share, tile: slice) -> Share:
+    return replace(share, surface=on_tile(share.surface, tile), fixed_weather=on_tile(share.fixed_weather, tile))

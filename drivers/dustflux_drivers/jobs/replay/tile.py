@@ -1,0 +1,146 @@
+"""One rank's part of a run: the online model on its tile, and what is counted along the way."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from dustflux import EmissionModel, LimitingFactor, ModelState, Surface, elements
+from dustflux.errors import unknown
+from dustflux.fields import Need
+from dustflux.schemes import scheme_named
+from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.grids.grid import Grid
+from dustflux_drivers.jobs.replay.stream import Fields, Stream
+from dustflux_drivers.outputs.periods import Periods
+from dustflux_drivers.weather.plan import Demand, Share
+from dustflux_kernels.tally import add_mass, count_codes
+
+_VALID = "valid_time_fraction"
+
+
+def scheme_demand(settings: Settings) -> Demand:
+    """Return what the settings' scheme and elements want from the files."""
+    scheme = scheme_named(settings.scheme)
+    parameters = scheme.parameter_class.from_mapping(settings.param)
+    surface = [
+        *scheme.surface_needs(parameters),
+        *elements.needs(settings.elements),
+        Need(("scale_factor",), optional=True),
+    ]
+    cautions = scheme.cautions(parameters) + [
+        f"the flux is scaled by {value:.6g} in {name}" for name, value in list(settings.scale.items())[:10]
+    ]
+    scale = partial(_scale_by_region, settings) if settings.scale else None
+    return Demand(settings.scheme, surface, partial(scheme.weather_needs, parameters), cautions, scale)
+
+
+def _scale_by_region(settings: Settings, grid: Grid) -> np.ndarray:
+    from dustflux_drivers.places.regions import EVERYWHERE, Regions
+
+    regions = Regions.read(settings.regions, grid)
+    for name in settings.scale:
+        if name not in (*regions.names, EVERYWHERE):
+            raise unknown("region under [scale]:", name, dict.fromkeys([*regions.names, EVERYWHERE]))
+    factors = [settings.scale.get(name, settings.scale.get(EVERYWHERE, 1.0)) for name in regions.names]
+    return np.array(factors, np.float32)[regions.of_cell]
+
+
+class Counts(NamedTuple):
+    """Totals that come out the same for any tiling."""
+
+    cell_steps: list[int]  # by limiting factor
+    peak: tuple[float, int, int]  # flux, then step and cell negated, so that the earliest wins a tie
+
+    @classmethod
+    def joined(cls, tiles: list["Counts"]) -> "Counts":
+        """Return the counts of the whole grid."""
+        return cls(np.sum([tile.cell_steps for tile in tiles], axis=0).tolist(), max(tile.peak for tile in tiles))
+
+
+class TileModel:
+    """Steps the model. Sums stay per cell until the end, so that no result depends on the tiling."""
+
+    def __init__(self, settings: Settings, share: Share, stream: Stream) -> None:
+        self._share, self._first_cell, self._steps = share, stream.tile.start, stream.steps
+        self.model = EmissionModel(
+            Surface(shape=(stream.tile.stop - stream.tile.start,), **share.surface),
+            settings.scheme,
+            bins=settings.size_bins(),
+            elements=settings.elements,
+            diagnostics=settings.diagnostics or ["limiting_factor"],
+            **settings.param,
+        )
+        self.mass = np.zeros(self.model.surface.size)  # kg m-2
+        self._cell_steps, self._peak = np.zeros(len(LimitingFactor), np.int64), (0.0, 0, 0)
+
+    def flux(self, step: int, fields: Fields) -> np.ndarray:
+        """Take one step and count it."""
+        dt = float(self._steps.times[step] - self._steps.before(step))  # a gap is dry time
+        weather = {name: fields[name] for name in self._share.changing_weather}
+        flux = self.model.step(dt, **weather, **self._share.fixed_weather)
+        count_codes(self._cell_steps, self.model.diagnostics["limiting_factor"])
+        if (cell := add_mass(self.mass, flux, float(self._steps.durations[step]))) >= 0:
+            self._peak = max(self._peak, (float(flux[cell]), -step, -(self._first_cell + cell)))
+        return flux
+
+    @property
+    def counts(self) -> Counts:
+        """What has been counted on this tile."""
+        return Counts(self._cell_steps.tolist(), self._peak)
+
+    @counts.setter
+    def counts(self, counts: Counts) -> None:
+        flux, step, cell = counts.peak
+        self._cell_steps, self._peak = np.array(counts.cell_steps), (flux, step, cell)
+
+
+class TileRun(TileModel):
+    """Also turns the fluxes into output records."""
+
+    def __init__(self, settings: Settings, stream: Stream, periods: Periods) -> None:
+        super().__init__(settings, stream.shares[0], stream)
+        self._periods, self._writes_diagnostics = periods, settings.diagnostics
+        self._sums: Fields = {}
+
+    def advance(self, step: int, fields: Fields) -> Fields | None:
+        """Take one step; return the output record that it completes, if any."""
+        model, flux = self.model, self.flux(step, fields)
+        record = {"dust_emission": flux}
+        if model.bins:
+            record["dust_emission_by_size"] = model.by_size(flux)
+        if model.elements:
+            record |= {
+                f"dust_emission_{name}": part for name, part in zip(model.elements, model.by_element(flux), strict=True)
+            }
+        if self._periods.are_means:
+            return self._add_to_mean(record, step)
+        if self._writes_diagnostics:
+            for name, values in model.diagnostics.items():
+                record[name] = values.copy() if values.dtype.kind == "i" else np.where(np.isinf(values), np.nan, values)
+        return record
+
+    def snapshot(self) -> Fields:
+        """Return all that each cell remembers."""
+        return {"time_since_rain": self.model.get_state().time_since_rain, "mass": self.mass, **self._sums}
+
+    def restore(self, snapshot: Fields) -> None:
+        """Continue from a snapshot, or from the time since rain alone."""
+        self._sums = {name: np.array(values, order="C") for name, values in snapshot.items()}
+        self.model.set_state(ModelState(self._sums.pop("time_since_rain")))
+        self.mass = self._sums.pop("mass", self.mass)
+
+    def _add_to_mean(self, record: Fields, step: int) -> Fields | None:
+        valid = np.isfinite(record["dust_emission"])
+        for name, values in (record | {_VALID: valid.astype(np.float32)}).items():
+            if name not in self._sums:
+                self._sums[name] = np.zeros(values.shape)
+            add_mass(self._sums[name].ravel(), values.ravel(), float(self._steps.durations[step]))
+            if name.removeprefix("dust_emission_") in self.model.elements:
+                self._sums[name][valid & np.isnan(values)] = np.nan  # dust from soil of unknown composition
+        if not (seconds := self._periods.seconds_ending_with(step)):
+            return None
+        means, self._sums = {name: (total / seconds).astype(np.float32) for name, total in self._sums.items()}, {}
+        for name in means.keys() - {_VALID}:
+            means[name][..., means[_VALID] == 0] = np.nan
+        return means

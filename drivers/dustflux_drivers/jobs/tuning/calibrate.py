@@ -1,0 +1,103 @@
+"""The scale factors that make a run meet a target. The flux is linear in them, so one pass finds them exactly."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from dustflux.errors import InputError, unknown
+from dustflux_drivers.basics.settings import Settings, as_config
+from dustflux_drivers.basics.team import Team
+from dustflux_drivers.jobs.replay.tile import scheme_demand
+from dustflux_drivers.jobs.replay.trial import Outcome, run_cases
+from dustflux_drivers.jobs.tuning.reference import reference_mass
+from dustflux_drivers.places.regions import EVERYWHERE, Regions
+from dustflux_drivers.storage import handles
+from dustflux_drivers.storage.target import check_targets, whole_file
+from dustflux_drivers.tables.writing import show, show_notes
+from dustflux_drivers.weather.catalog import Catalog
+from dustflux_drivers.weather.plan import Plan, make_plan
+
+_KILOGRAMS = {"": 1.0, "kg": 1.0, "t": 1e3, "kt": 1e6, "Gg": 1e6, "Mt": 1e9, "Tg": 1e9}
+_LARGEST_FACTOR, _SUSPICIOUS_FACTOR = 1e9, 100.0
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Masses as [REGION=]MASS, or an emission file to match."""
+
+    targets: list[str]
+    reference: Path | None = None
+    reference_variable: str | None = None
+
+
+def calibrate(settings: Settings, goal: Goal, config: Path, *, overwrite: bool, team: Team) -> str | None:
+    """Write a config that meets the goal, and return the report on the first rank. Earlier factors are replaced."""
+    unscaled = replace(settings, scale={})
+    with team.guarded(), handles.reading():
+        prepared: Any = team.on_root(lambda: _prepare(unscaled, goal, config, overwrite))
+        outcomes = run_cases(team, prepared and prepared[0], [unscaled])
+        return team.on_root(lambda: _write(unscaled, config, outcomes[0], *prepared))
+
+
+def _kilograms(text: str) -> float:
+    match = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d\d?)?)\s*([A-Za-z]*)\s*", text)
+    if not match or match[2] not in _KILOGRAMS:
+        raise InputError(
+            f"The target {text!r} is not a mass. Write it as 3.5e9 (kg), or with {', '.join(list(_KILOGRAMS)[2:])}."
+        )
+    return float(match[1]) * _KILOGRAMS[match[2]]
+
+
+def _prepare(settings: Settings, goal: Goal, config: Path, overwrite: bool) -> tuple[Plan, Regions, dict[str, float]]:
+    pairs = [target.rpartition("=") for target in goal.targets]
+    targets = {name or EVERYWHERE: _kilograms(mass) for name, _, mass in pairs}
+    if len(targets) < len(pairs):
+        raise InputError("A region has two targets.")
+    catalog = Catalog.scan(settings)
+    check_targets([config], [*catalog.paths, goal.reference, settings.regions], overwrite=overwrite)
+    plan = make_plan(catalog, settings, [scheme_demand(settings)])
+    grid = plan.weather.grid
+    regions = Regions.read(settings.regions, grid)
+    if goal.reference:
+        mass = reference_mass(goal.reference, goal.reference_variable, plan)
+        targets = dict(zip(regions.names, regions.sums(mass * np.ravel(np.asarray(grid.area))).tolist(), strict=True))
+    if settings.regions and EVERYWHERE in targets and regions.names != [EVERYWHERE]:
+        raise InputError(f"With --regions, give each target its region, as in --target {regions.names[0]}=2Mt.")
+    for name in targets:
+        if name not in regions.names:
+            raise unknown("region", name, regions.names)
+    return plan, regions, targets
+
+
+def _write(
+    settings: Settings, config: Path, outcome: Outcome, plan: Plan, regions: Regions, targets: dict[str, float]
+) -> str:
+    emitted = dict(
+        zip(
+            regions.names,
+            regions.sums(outcome.mass * np.ravel(np.asarray(plan.weather.grid.area))).tolist(),
+            strict=True,
+        )
+    )
+    if hopeless := [name for name, target in targets.items() if target > _LARGEST_FACTOR * emitted[name]]:
+        where = "the domain" if hopeless == [EVERYWHERE] else ", ".join(hopeless)
+        raise InputError(
+            f"{settings.scheme} emits nothing, or next to nothing, in {where}, so no factor can meet the target."
+        )
+    factors = {name: target / emitted[name] if emitted[name] else 1.0 for name, target in targets.items()}
+    notes = outcome.summary.notes + regions.notes
+    if any(not 1 / _SUSPICIOUS_FACTOR < factor < _SUSPICIOUS_FACTOR for factor in factors.values() if factor):
+        notes.append("a factor beyond 100 either way often means a wrong unit or period, not a need for tuning")
+    if untouched := [name for name in regions.names if name not in targets]:
+        notes.append(f"no target, so no scaling, in {', '.join(untouched)[:300]}")
+    with whole_file(config) as temporary:
+        about = f"# Calibrated on {plan.weather.grid.describe()}; {plan.weather.steps.describe()}.\n"
+        temporary.write_text(about + tomli_w.dumps(as_config(replace(settings, scale=factors))), "utf-8")
+    rows = [(name, f"{emitted[name]:.4e}", f"{target:.4e}", f"{factors[name]:.6g}") for name, target in targets.items()]
+    table = show(pd.DataFrame(rows, columns=["region", "unscaled, kg", "target, kg", "factor"]))
+    return f"{table}\n{show_notes(notes)}\n\nWrote {config}. Use it with dustflux run --config."

@@ -1,0 +1,154 @@
+"""Schemes and settings side by side, from one pass over the weather."""
+
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dustflux import InputError
+from dustflux.errors import unknown
+from dustflux.schemes import scheme_named, scheme_names
+from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.basics.team import Team
+from dustflux_drivers.jobs.replay.tile import scheme_demand
+from dustflux_drivers.jobs.replay.trial import Outcome, run_cases
+from dustflux_drivers.jobs.tuning.page import Page, picture_paths
+from dustflux_drivers.plots.maps import map_panels
+from dustflux_drivers.plots.series import series_figure
+from dustflux_drivers.storage import handles
+from dustflux_drivers.storage.target import check_targets
+from dustflux_drivers.tables.writing import show, show_notes, write_csv
+from dustflux_drivers.weather.catalog import Catalog
+from dustflux_drivers.weather.plan import Plan, make_plan
+
+MAX_CASES = 12
+
+_OWN_TO_A_CASE = ("scheme", "param", "scale", "regions")
+
+
+def compare(settings: Settings, names: list[str], series: Path | None, pictures: Path | None, team: Team) -> str | None:
+    """Write the page and return the report on the first rank. Without names, every scheme that can run is taken."""
+    with team.guarded(), handles.reading():
+        prepared: Any = team.on_root(lambda: _prepare(settings, names, [series, *picture_paths(pictures)]))
+        cases = team.broadcast(prepared and prepared[1])
+        outcomes = run_cases(team, prepared and prepared[0], list(cases.values()))
+        return team.on_root(
+            lambda: _write(prepared[0], dict(zip(cases, outcomes, strict=True)), settings.output, series, pictures)
+        )
+
+
+def _case(name: str, settings: Settings) -> Settings:
+    """Return the settings of SCHEME[:PARAMETER=VALUE]... or of a config file."""
+    if name.endswith(".toml"):
+        own = Settings.of(name)
+        if own.set and {key: str(value).removesuffix(".0") for key, value in own.set.items()} != {
+            key: str(settings.set.get(key)).removesuffix(".0") for key in own.set
+        }:
+            raise InputError(f"{name} sets fields that this comparison does not. All cases share one --set.")
+        return replace(settings, **{key: getattr(own, key) for key in _OWN_TO_A_CASE})
+    scheme, *pairs = name.split(":")
+    known = [item.name for item in fields(scheme_named(scheme).parameter_class)]
+    shared = {key: value for key, value in settings.param.items() if key in known}
+    return replace(settings, scheme=scheme, param=shared | dict(pair.partition("=")[::2] for pair in pairs))
+
+
+def _prepare(
+    settings: Settings, names: list[str], other_outputs: list[Path | None]
+) -> tuple[Plan, dict[str, Settings]]:
+    if len(set(names)) > MAX_CASES:
+        raise InputError(f"{len(set(names))} cases are past the limit of {MAX_CASES}.")
+    settings = replace(settings, format="cf", bins=None, elements=(), diagnostics=False)
+    cases, left_out = {name: _case(name, settings) for name in names or scheme_names()}, []
+    catalog = Catalog.scan(settings)
+    check_targets([settings.output, *other_outputs], [*catalog.paths, *names], overwrite=settings.overwrite)
+    for name, case in list(cases.items()) * (not names):
+        try:
+            make_plan(catalog, case, [scheme_demand(case)])
+        except InputError:
+            left_out.append(name)
+    if len(left_out) < len(cases):
+        cases = {name: case for name, case in cases.items() if name not in left_out}
+    for key in settings.param:
+        if not any(key in case.param for case in cases.values()):
+            known = [item.name for case in cases.values() for item in fields(scheme_named(case.scheme).parameter_class)]
+            raise unknown("parameter", key, dict.fromkeys(known))
+    plan = make_plan(catalog, settings, [scheme_demand(case) for case in cases.values()])
+    plan.notes.extend([f"{', '.join(left_out)} cannot run on these inputs; dustflux inspect says why"] * bool(left_out))
+    return plan, cases
+
+
+def _correlations(outcomes: dict[str, Outcome], area: np.ndarray) -> np.ndarray:
+    """Return Pearson's r between the maps of total mass, weighted by area, over the cells where any case emits."""
+    masses = np.array([outcome.mass for outcome in outcomes.values()])
+    emitting = masses.any(axis=0)
+    if emitting.sum() < 2:
+        return np.full((len(masses), len(masses)), np.nan)
+    covariance = np.atleast_2d(np.cov(masses[:, emitting], aweights=area[emitting]))
+    spread = np.where(np.ptp(masses[:, emitting], axis=1) > 0, np.sqrt(np.diag(covariance)), np.nan)
+    return np.asarray(covariance / np.outer(spread, spread))
+
+
+def _write(plan: Plan, outcomes: dict[str, Outcome], output: Any, series: Path | None, pictures: Path | None) -> str:
+    grid, steps, names = plan.weather.grid, plan.weather.steps, list(outcomes)
+    summaries = [outcome.summary for outcome in outcomes.values()]
+    headings = ("case", "total, kg", "of the first", "emitting cell-steps", "missing cell-steps", "peak, kg m-2 s-1")
+    totals = [
+        (
+            name,
+            f"{own.total_mass:.4e}",
+            f"{own.total_mass / summaries[0].total_mass:.3g}" if summaries[0].total_mass else "",
+            *(f"{own.cell_steps[kind]:,}" for kind in ("emitting", "missing_input")),
+            f"{own.peak_flux:.3e}",
+        )
+        for name, own in zip(names, summaries, strict=True)
+    ]
+    numbers = [str(number) for number in range(1, len(names) + 1)]
+    correlations = [
+        (f"{number} {name}", *("" if np.isnan(r) else f"{r:.3f}" for r in row))
+        for number, name, row in zip(
+            numbers, names, _correlations(outcomes, np.asarray(grid.area).ravel()), strict=True
+        )
+    ]
+    about_r = "Spatial correlation of the total mass, by area, over the cells where any case emits"
+    if series:
+        times = [timeaxis.label(time, steps.calendar) for time in steps.times]
+        write_csv(
+            series,
+            pd.DataFrame({"time": times} | {f"{name} (kg/s)": outcome.rates for name, outcome in outcomes.items()}),
+        )
+    if output or pictures:
+        page = Page("Dust schemes compared")
+        page.table([("Grid", grid.describe()), ("Period", steps.describe())])
+        page.heading("Totals")
+        page.table(totals, headings)
+        page.heading("Where")
+        land = [
+            share.surface["land_fraction"] > 0.5
+            for share in plan.shares
+            if np.ndim(share.surface.get("land_fraction", 1))
+        ]
+        maps = {name: np.where(outcome.ever_valid, 1000 * outcome.mass, np.nan) for name, outcome in outcomes.items()}
+        page.picture(
+            "map", map_panels(grid, maps, "Emitted dust", "g m$^{-2}$", outlines=land[:1]), "A map for each case"
+        )
+        page.text(about_r + ":")
+        page.table(correlations, ("", *numbers))
+        page.heading("When")
+        bounds, rates = (
+            np.column_stack([steps.times, steps.times + steps.durations]),
+            {name: own.rates for name, own in outcomes.items()},
+        )
+        page.picture(
+            "series", series_figure(bounds, steps.calendar, rates, "emission, kg s$^{-1}$"), "Emission through time"
+        )
+        page.heading("Assumptions")
+        page.items(summaries[0].notes or ["none"])
+        page.heading("Fields")
+        page.table(plan.readings.items())
+        page.write(Path(output) if output else None, pictures)
+    tables = show(pd.DataFrame(totals, columns=headings)), show(pd.DataFrame(correlations, columns=["", *numbers]))
+    title = f"{grid.describe()}; {steps.describe()}"
+    return f"{title}\n\n{tables[0]}\n\n{about_r}\n{tables[1]}\n{show_notes(summaries[0].notes)}"

@@ -1,0 +1,1 @@
+"""Regions, polygons, kriging, and grids to go onto."""

@@ -1,0 +1,84 @@
+"""Named regions on a grid, from GeoJSON polygons or a mask."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from dustflux import InputError
+from dustflux_drivers.basics.settings import OptionalPath
+from dustflux_drivers.grids.grid import Grid
+from dustflux_drivers.grids.placement import place_map
+from dustflux_drivers.places.polygons import Polygons, is_geojson
+from dustflux_drivers.storage import handles
+from dustflux_drivers.tables import columns
+from dustflux_drivers.tables.table import TableOptions
+from dustflux_drivers.weather.catalog import Catalog
+from dustflux_drivers.weather.domain import Placed
+
+ELSEWHERE, EVERYWHERE = "elsewhere", "all"
+MAX_REGIONS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """Every cell belongs to exactly one region, so that regions sum to the whole."""
+
+    names: list[str]
+    of_cell: np.ndarray  # flat indices into `names`
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def read(cls, file: OptionalPath, grid: Grid) -> "Regions":
+        """Assign each cell by its centre. Without a file there is one region."""
+        if not file:
+            return cls([EVERYWHERE], np.zeros(grid.size, int))
+        path = Path(file)
+        names, of_cell = _from_polygons(path, grid) if path.is_file() and is_geojson(path) else _from_mask(path, grid)
+        if (of_cell < 0).all():
+            raise InputError(f"No region of {path} holds a cell centre of the grid ({grid.describe()}).")
+        if len(names) > MAX_REGIONS:
+            raise InputError(f"{path} has {len(names):,} regions; the limit is {MAX_REGIONS:,}.")
+        empty = [
+            name
+            for name, count in zip(names, np.bincount(of_cell + 1, minlength=len(names) + 1)[1:], strict=True)
+            if not count
+        ]
+        notes = [f"no cell centre lies in {', '.join(empty)[:300]}"] if empty else []
+        if (of_cell < 0).any():
+            names = list(dict.fromkeys([*names, ELSEWHERE]))
+            of_cell = np.where(of_cell < 0, names.index(ELSEWHERE), of_cell)
+        return cls(names, of_cell, notes)
+
+    @classmethod
+    def of_rows(cls, labels: list[str]) -> "Regions":
+        """Return the regions that the rows of a table name."""
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(labels))}
+        if EVERYWHERE in numbers and len(numbers) > 1:
+            raise InputError(f"A region is called {EVERYWHERE!r}, which is the name of their sum. Rename it.")
+        return cls(list(numbers), np.array([numbers[name] for name in labels]))
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """Sum a field over each region, leaving out what is missing."""
+        return np.bincount(self.of_cell, np.nan_to_num(values.ravel().astype(float)), len(self.names))
+
+
+def _from_polygons(path: Path, grid: Grid) -> tuple[list[str], np.ndarray]:
+    polygons = Polygons.read(path, columns.roles(columns.DISTRICT), TableOptions())
+    named = Regions.of_rows(polygons.names("district"))
+    return named.names, np.append(named.of_cell, -1)[polygons.of_cells(grid)]
+
+
+def _from_mask(path: Path, grid: Grid) -> tuple[list[str], np.ndarray]:
+    with handles.reading():
+        variable = Catalog.of_map(path, "region").surfaces[0].variables[0]
+        variable.conversion()
+        whole = tuple(slice(0, length) for length in grid.shape)
+        if variable.grid.matches(grid):
+            codes = variable.read(0, *whole).ravel()
+        else:
+            codes = Placed(variable, place_map(variable.grid, grid, str(path), average=False)).read(0)
+    named = dict(variable.class_names)
+    present = np.unique(codes[~np.isnan(codes) & ((codes != 0) | (0 in named))])
+    of_cell = np.where(np.isin(codes, present), np.searchsorted(present, codes), -1)
+    return [named.get(int(code), f"region {code:.0f}") for code in present], of_cell

@@ -1,0 +1,86 @@
+"""Reading our own CF output back, a record at a time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dustflux import InputError
+from dustflux.sizes import SizeBins
+from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.grids.grid import Grid, check_size
+from dustflux_drivers.storage.marks import OUTPUT_VERSION, OUTPUT_VERSION_MARK
+from dustflux_drivers.storage.stores import open_netcdf
+
+
+class GriddedFile:
+    """Any file that we wrote on a grid."""
+
+    def __init__(self, dataset: Any, path: Path) -> None:
+        self.dataset, self.path = dataset, path
+        self.attributes: dict[str, Any] = dataset.__dict__
+        version = self.attributes.get(OUTPUT_VERSION_MARK)
+        if version is None or not {"latitude", "longitude", "cell_area"} <= dataset.variables.keys():
+            raise InputError(f"{path} is not a CF output of dustflux.")
+        if version > OUTPUT_VERSION:
+            raise InputError(f"{path} has output version {version}; this release reads up to {OUTPUT_VERSION}.")
+        check_size(dataset["cell_area"].shape, str(path), whole=True)
+        latitude, longitude, self.area = (self.read(name) for name in ("latitude", "longitude", "cell_area"))
+        wrf = {key[4:]: float(value) for key, value in self.attributes.items() if key.startswith("wrf_")}
+        if latitude.ndim == 1:
+            self.grid = Grid(self.area.shape, "regular", latitude[:, None], longitude[None], self.area)
+        else:
+            layout: Any = "curvilinear" if wrf or len(latitude) > 1 else "points"
+            self.grid = Grid(self.area.shape, layout, latitude, longitude, self.area, wrf)
+
+    def read(self, name: str, index: Any = ...) -> np.ndarray:
+        """Return a variable or a part of it, with NaN where it is missing."""
+        try:
+            return np.asarray(np.ma.filled(self.dataset[name][index], np.nan))
+        except (RuntimeError, OSError) as error:
+            raise InputError(f"{name} in {self.path} is damaged and cannot be read ({error}).") from None
+
+
+class RunOutput(GriddedFile):
+    """The output of `dustflux run`."""
+
+    def __init__(self, dataset: Any, path: Path) -> None:
+        super().__init__(dataset, path)
+        if not {"dust_emission", "time", "time_bounds"} <= dataset.variables.keys():
+            raise InputError(f"{path} is not the output of dustflux run: it lacks dust_emission or its times.")
+        bounds = self.read("time_bounds")
+        self.bounds = timeaxis.decode(bounds, dataset["time"].units, dataset["time"].calendar)
+        self.calendar = timeaxis.calendar_name(dataset["time"].calendar, self.bounds)
+        self.times, self.durations = self.bounds[:, 0], np.ptp(self.bounds, axis=1)
+        self.bins = None
+        if "dust_emission_by_size" in dataset.variables:
+            self.bins = SizeBins(*(tuple(self.read(f"bin_{end}_diameter").tolist()) for end in ("lower", "upper")))
+        self.are_means = "mean" in getattr(dataset["dust_emission"], "cell_methods", "")
+
+    def masses(self, name: str = "dust_emission") -> Iterator[np.ndarray]:
+        """Yield each record's mass in kg m-2."""
+        for record, seconds in enumerate(self.durations):
+            yield np.multiply(
+                self.read(name, (..., record, slice(None), slice(None))), float(seconds), dtype=np.float64
+            )
+
+    def mass_per_area(self, name: str = "dust_emission") -> np.ndarray:
+        """Return the mass of the whole run in kg m-2; NaN for a cell that never had valid input."""
+        total = np.full(self.grid.shape, np.nan)
+        for mass in self.masses(name):
+            total = add_valid(total, mass)
+        return total
+
+
+def add_valid(total: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    """Add two fields, of which the sum is missing only where both are."""
+    return np.where(np.isnan(total), mass, total + np.nan_to_num(mass))
+
+
+@contextmanager
+def read_output(path: Path) -> Iterator[RunOutput]:
+    """Open a run's output for as long as the block lasts."""
+    with open_netcdf(path, str(path)) as dataset:
+        yield RunOutput(dataset, path)

@@ -1,0 +1,150 @@
+"""Surface maps as GeoTIFF or ESRI ASCII. They carry no variable names, so their meaning comes from elsewhere."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dustflux import InputError
+from dustflux_drivers.basics.extras import require
+from dustflux_drivers.basics.text import decode_text
+from dustflux_drivers.grids.grid import Grid, check_size
+from dustflux_drivers.readers.quantities import BY_NAME, QUANTITIES, Pace, Quantity
+from dustflux_drivers.readers.variable import Contents, Held, Recoded, RecordReader, Variable
+from dustflux_drivers.storage.files import InputFile
+
+MAX_ASCII_BYTES = 2**30
+
+_HEADER_LINE = re.compile(
+    r"\s*(ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata_value)\s+(\S+)", re.IGNORECASE
+)
+_ZOBLER_SHAPE = (180, 360)
+
+
+@dataclass(frozen=True)
+class _Raster:
+    grid: Grid
+    reader: RecordReader
+    bands: int = 1
+    description: str = ""
+    units: str = ""
+
+
+def read_contents(file: InputFile, holds: str) -> Contents:
+    """Describe a raster. It holds what the user says, what its band or file is named, or Zobler's soil units."""
+    raster = _geotiff(file) if file.kind == "geotiff" else _esri_ascii(file)
+    quantity = QUANTITIES[holds] if holds else _quantity_of(raster, Path(file.member or file.path).stem)
+    if quantity is None:
+        raise InputError(
+            f"{file} does not say what it holds. Name it, as in --surface erodible_fraction={file.path}\n"
+            "Others are soil_class, roughness_length, threshold_friction_velocity, land_use, green_fraction, ndvi, "
+            "soil_texture and fao_soil."
+        )
+    units = raster.units or quantity.unit
+    variable = Variable(quantity, quantity.name, str(file), raster.grid, raster.reader, units)
+    if quantity.name in ("fao_soil", "fao_soil_unit"):
+        variable.reader = Recoded(raster.reader, ((np.nan, 0),))  # the sea is left out
+    variable.is_climatology = raster.bands == 12 and quantity.pace is Pace.SLOW
+    if raster.bands > 1 and not variable.is_climatology:
+        variable.problem = f"has {raster.bands} bands; a map has one, or twelve for monthly greenness."
+    return Contents(str(file), "GeoTIFF" if file.kind == "geotiff" else "ESRI ASCII", [variable], raster.grid)
+
+
+def _quantity_of(raster: _Raster, stem: str) -> Quantity | None:
+    if named := BY_NAME.get(raster.description.lower()) or BY_NAME.get(stem.lower()):
+        return named
+    if raster.grid.shape != _ZOBLER_SHAPE or raster.grid.crs:
+        return None
+    codes = raster.reader.read(0, slice(0, 180), slice(0, 360))
+    latitude, longitude = raster.grid.coordinates()
+    ice = np.unique(codes[(np.abs(latitude - 75) < 2) & (np.abs(longitude % 360 - 320) < 3)])  # central Greenland
+    if ice.size == 1 and ice[0] == np.nanmax(codes) and np.unique(codes).size > 0.9 * ice[0]:
+        return {27: QUANTITIES["fao_soil"], 107: QUANTITIES["fao_soil_unit"]}.get(ice[0])
+    return None
+
+
+def _grid(y: np.ndarray, x: np.ndarray, crs: str, file: InputFile) -> Grid:
+    if not crs and not (np.abs(y).max() <= 90.001 and np.abs(x).max() <= 720):
+        raise InputError(
+            f"{file} is not in degrees, and states no projection. Give it one (for ESRI ASCII, a .prj file)."
+        )
+    return replace(Grid.regular(y, x), crs=crs).check(str(file))
+
+
+def _esri_ascii(file: InputFile) -> _Raster:
+    with file.on_disk() as path:
+        if path.stat().st_size > MAX_ASCII_BYTES:
+            raise InputError(f"{file} is larger than the limit of 1 GiB for ESRI ASCII. Convert it to GeoTIFF.")
+        text = decode_text(path.read_bytes(), str(file)).replace(",", ".").rstrip("\x1a")
+    header, position = {}, 0
+    try:
+        while line := _HEADER_LINE.match(text, position):
+            header[line[1].lower()], position = float(line[2]), line.end()
+        shape = int(header["nrows"]), int(header["ncols"])
+        check_size(shape, str(file), whole=True)
+        axes = []
+        for axis, length in zip("yx", shape, strict=True):
+            size = header[f"d{axis}" if f"d{axis}" in header else "cellsize"]
+            first = header[f"{axis}llcenter"] if f"{axis}llcenter" in header else header[f"{axis}llcorner"] + size / 2
+            axes.append(first + size * np.arange(length))
+        with warnings.catch_warnings(action="error"):
+            values = np.fromstring(text[position:], sep=" ")
+    except KeyError as error:
+        raise InputError(f"{file} lacks {error.args[0]} in its ESRI ASCII header.") from None
+    except (ValueError, OverflowError, DeprecationWarning) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{file} holds text that is not a number.") from None
+    if values.size != shape[0] * shape[1]:
+        raise InputError(
+            f"{file} is truncated or damaged: it has {values.size:,} values for {shape[0]} x {shape[1]} cells."
+        )
+    values[values == header.get("nodata_value", -9999)] = np.nan
+    sidecar = file.path.with_suffix(".prj")
+    crs = decode_text(sidecar.read_bytes(), str(sidecar)) if sidecar.exists() else ""
+    grid = _grid(axes[0][::-1], axes[1], crs if crs.lstrip().upper().startswith("PROJC") else "", file)
+    return _Raster(grid, Held(values.astype(np.float32).reshape(1, *shape)))
+
+
+@contextmanager
+def _open_geotiff(file: InputFile) -> Iterator[Any]:
+    rasterio = require("rasterio", "geo", f"Reading {file}")
+    try:
+        with (
+            file.on_disk() as path,
+            warnings.catch_warnings(action="ignore"),
+            rasterio.open(path.absolute(), driver="GTiff") as dataset,
+        ):
+            yield dataset
+    except rasterio.errors.RasterioError as error:
+        raise InputError(f"{file} is truncated or damaged ({error.__cause__ or error}).") from None
+
+
+@dataclass(frozen=True)
+class _GeotiffReader:
+    file: InputFile
+
+    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
+        with _open_geotiff(self.file) as dataset:
+            stored = dataset.read(
+                record + 1, window=((rows.start, rows.stop), (columns.start, columns.stop)), masked=True
+            )
+            return (stored.astype(np.float32) * dataset.scales[record] + dataset.offsets[record]).filled(np.nan)
+
+
+def _geotiff(file: InputFile) -> _Raster:
+    with _open_geotiff(file) as dataset:
+        check_size(dataset.shape, str(file))
+        transform = dataset.transform
+        if transform.is_identity or transform.b or transform.d:
+            raise InputError(f"{file} is not georeferenced, or its axes are rotated.")
+        y = transform.f + transform.e * (np.arange(dataset.height) + 0.5)
+        x = transform.c + transform.a * (np.arange(dataset.width) + 0.5)
+        crs = dataset.crs.to_wkt() if dataset.crs and not dataset.crs.is_geographic else ""
+        description, units = dataset.descriptions[0] or "", dataset.units[0] or ""
+        return _Raster(_grid(y, x, crs, file), _GeotiffReader(file), dataset.count, description, units)

@@ -1,0 +1,1 @@
+"""Bytes and files, with no weather in them."""

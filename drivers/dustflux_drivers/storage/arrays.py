@@ -1,0 +1,129 @@
+"""Reading the records of an array in a store."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from dustflux_drivers.storage import handles
+from dustflux_drivers.storage.stores import ArrayInfo, Source, Store, open_store
+from dustflux_kernels import decoding
+
+_SMALL_SLAB_VALUES = 2**18  # a small grid is read many records at a time
+_LARGEST_SLAB_VALUES = 2**27  # beyond this, a chunk that spans many records is decoded more than once
+_MOST_RECORDS = 256
+
+
+@dataclass(frozen=True, slots=True)
+class Packing:
+    """How stored numbers become values."""
+
+    scale: float
+    offset: float
+    fills: tuple[Any, ...]
+    unsigned: bool
+    valid: tuple[float, float] | None
+
+    @classmethod
+    def of(cls, info: ArrayInfo) -> "Packing":
+        """Read the packing from an array's attributes."""
+        attrs = info.attrs
+        marks = [mark for key in ("_FillValue", "missing_value") for mark in np.ravel(attrs.get(key, []))]
+        if "_FillValue" not in attrs and info.dtype.itemsize > 1:  # what was never written
+            marks.append(netCDF4.default_fillvals[info.dtype.str[1:]])
+        with np.errstate(all="ignore"):
+            numbers = [np.array(mark) for mark in marks if np.array(mark).dtype.kind in "fiu" and not np.isnan(mark)]
+            fills = tuple({number.astype(info.dtype)[()] for number in numbers})
+        scale, offset = (
+            float(np.ravel(attrs.get(key, none))[0]) for key, none in (("scale_factor", 1), ("add_offset", 0))
+        )
+        valid = np.ravel(attrs.get("valid_range", []))
+        # Only for packed data, where flags lie beyond the range; on floats it is often left over from packing.
+        flagged = valid.size == 2 and valid.dtype.kind in "iu" and info.dtype.kind in "iu" and valid[0] < valid[1]
+        unsigned = info.dtype.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true"
+        return cls(scale, offset, fills, unsigned, (int(valid[0]), int(valid[1])) if flagged else None)
+
+    def unpack(self, stored: np.ndarray) -> np.ndarray:
+        """Return floats, with NaN where a value is missing."""
+        numbers = stored.view(stored.dtype.str.replace("i", "u")) if self.unsigned else stored
+        if (self.scale, self.offset) != (1, 0) and numbers.dtype in (np.int16, np.uint16):
+            values = decoding.unpack(numbers.ravel(), self.scale, self.offset).reshape(numbers.shape)
+        elif (self.scale, self.offset) != (1, 0):
+            values = (numbers * self.scale + self.offset).astype(np.float32)
+        else:
+            values = numbers.astype(np.float64 if stored.dtype.itemsize > 4 else np.float32, copy=False)
+        for fill in self.fills:
+            if (missing := stored == fill).any():
+                values = np.where(missing, np.nan, values)
+        if self.valid:
+            values = np.where((numbers < self.valid[0]) | (numbers > self.valid[1]), np.nan, values)
+        return values
+
+
+def read_whole(store: Store, name: str, index: Any = ...) -> np.ndarray:
+    """Read a small array, such as a coordinate, in float64."""
+    stored = store.read(name, index)
+    packing = Packing.of(store.info(name))
+    if stored.dtype.kind in "iu" and (packing.scale, packing.offset) == (1, 0):
+        return np.where(np.isin(stored, packing.fills), np.nan, stored)
+    return np.asarray(packing.unpack(stored), np.float64)
+
+
+@dataclass(frozen=True, slots=True)
+class ArrayReader:
+    """Reads records of an array. Each of its dimensions is "y", "x", "record" or held at one index."""
+
+    source: Source
+    name: str
+    roles: tuple[str | int, ...]
+    record_shape: tuple[int, ...]
+    stored_together: int
+    packing: Packing
+
+    @classmethod
+    def of(cls, source: Source, name: str, info: ArrayInfo, roles: Mapping[str, str | int]) -> "ArrayReader":
+        """Describe an array, given the role of each dimension; any other is held at index 0."""
+        ordered = tuple(roles.get(dim, 0) for dim in info.dims)
+        record_axes = [axis for axis, role in enumerate(ordered) if role == "record"]
+        chunked = info.chunks[record_axes[-1]] if info.chunks and record_axes else 1
+        return cls(source, name, ordered, tuple(info.shape[axis] for axis in record_axes), chunked, Packing.of(info))
+
+    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
+        shape = (rows.stop - rows.start, columns.stop - columns.start)
+        outer, inner = divmod(record, self.record_shape[-1]) if self.record_shape else (0, 0)
+        length = _slab_length(self.stored_together, math.prod(shape))
+        first = inner - inner % length
+        user = (self.name, self.roles)
+        key = (self.source, outer, first, rows.start, columns.start, shape)
+        stored = handles.slab(user, key, lambda: self._slab(outer, slice(first, first + length), rows, columns))
+        return self.packing.unpack(stored.reshape(-1, *shape)[inner - first])
+
+    def _slab(self, outer: int, records: slice, rows: slice, columns: slice) -> np.ndarray:
+        store = handles.opened(self.source, lambda: open_store(self.source), self.name)
+        leading = np.unravel_index(outer, self.record_shape[:-1]) if self.record_shape[:-1] else ()
+        record_index = iter([*map(int, leading), records])
+        spans = {"y": rows, "x": columns}
+        index = [
+            role if isinstance(role, int) else spans[role] if role in spans else next(record_index)
+            for role in self.roles
+        ]
+        kept = [role for role, item in zip(self.roles, index, strict=True) if isinstance(item, slice)]
+        stored = store.read(self.name, tuple(index) or ...)
+        return np.ascontiguousarray(
+            stored.transpose([kept.index(role) for role in ("record", "y", "x") if role in kept])
+        )
+
+
+def chunk_length(stored_together: int, cells: int) -> int:
+    """Return how many records must be decoded at once: a chunk, or as much of it as may be held."""
+    return max(min(stored_together, _LARGEST_SLAB_VALUES // cells), 1)
+
+
+def _slab_length(stored_together: int, cells: int) -> int:
+    """Return how many records to decode at once. Chunks of several records are not joined: ranks share those out."""
+    if stored_together > 1:
+        return chunk_length(stored_together, cells)
+    return max(min(_SMALL_SLAB_VALUES // cells, _MOST_RECORDS), 1)

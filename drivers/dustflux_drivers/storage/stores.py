@@ -1,0 +1,180 @@
+"""One face for netCDF files, Zarr stores and xarray Datasets: named arrays with attributes."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import h5py
+import netCDF4
+import numpy as np
+
+from dustflux import InputError
+from dustflux_drivers.basics.extras import require
+from dustflux_drivers.storage import hdf5_chunks
+from dustflux_drivers.storage.classic import ClassicLayout
+from dustflux_drivers.storage.files import InputFile
+
+
+class ArrayInfo(NamedTuple):
+    """How an array is stored."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...] | None
+    dtype: np.dtype
+    attrs: Mapping[str, Any]
+
+
+class Store(Protocol):
+    """Named arrays, read as they are stored."""
+
+    names: list[str]
+    attrs: Mapping[str, Any]
+
+    def info(self, name: str) -> ArrayInfo: ...
+
+    def read(self, name: str, index: Any = ...) -> np.ndarray: ...
+
+
+@dataclass(frozen=True, eq=False)
+class InMemory:
+    """An xarray Dataset given in place of a file."""
+
+    dataset: Any
+
+    def __str__(self) -> str:
+        return "the xarray Dataset"
+
+
+Source = InputFile | InMemory
+
+
+class NetcdfStore:
+    """A netCDF file."""
+
+    def __init__(self, path: Path, label: str, cleanup: ExitStack) -> None:
+        dataset = cleanup.enter_context(open_netcdf(path, label))
+        self._path, self._cleanup, self._is_classic = path, cleanup, dataset.disk_format == "NETCDF3"
+        dataset.set_auto_maskandscale(False)
+        dataset.set_auto_chartostring(False)
+        self._variables, self._label = dataset.variables, label
+        self._infos: dict[str, ArrayInfo] = {}
+        self.names = list(dataset.variables)
+        self.attrs: Mapping[str, Any] = dataset.__dict__
+
+    def info(self, name: str) -> ArrayInfo:
+        if name not in self._infos:
+            variable = self._variables[name]
+            chunks = tuple(variable.chunking()) if isinstance(variable.chunking(), list) else None
+            if chunks:
+                variable.set_var_chunk_cache(size=0)  # whole chunks are read, once each
+            dtype = variable.dtype if isinstance(variable.dtype, np.dtype) else np.dtype(object)
+            self._infos[name] = ArrayInfo(variable.dimensions, variable.shape, chunks, dtype, variable.__dict__)
+        return self._infos[name]
+
+    def read(self, name: str, index: Any = ...) -> np.ndarray:
+        try:
+            values = self._read_directly(name, index)
+            return np.asarray(self._variables[name][index]) if values is None else values
+        except (RuntimeError, OSError, IndexError) as error:
+            raise InputError(f"{name} in {self._label} is damaged and cannot be read ({error}).") from None
+
+    def _read_directly(self, name: str, index: Any) -> np.ndarray | None:
+        """Read records of maps faster than the library does. None leaves them to it."""
+        info = self.info(name)
+        if not (isinstance(index, tuple) and len(index) == len(info.shape) >= 3 and info.dtype.kind in "fiu"):
+            return None
+        picked = [range(size)[item] for size, item in zip(info.shape, index, strict=True)]
+        spans = [span if isinstance(span, range) else range(span, span + 1) for span in picked]
+        if not all(span and span.step == 1 for span in spans):
+            return None
+        box = None
+        if self._is_classic and not isinstance(picked[-1], int):
+            box = self._classic.read_box(self.names.index(name), spans)
+        elif info.chunks and math.prod(info.chunks) >= hdf5_chunks.SMALLEST_CHUNK:
+            array = self._hdf5.get(name)
+            box = hdf5_chunks.read_box(array, spans) if getattr(array, "chunks", None) == info.chunks else None
+        return box if box is None else box.reshape([len(span) for span in picked if isinstance(span, range)])
+
+    @cached_property
+    def _classic(self) -> ClassicLayout:
+        return ClassicLayout(self._cleanup.enter_context(self._path.open("rb")))
+
+    @cached_property
+    def _hdf5(self) -> Any:
+        with suppress(OSError):  # such as a file from a newer HDF5 than h5py's
+            return self._cleanup.enter_context(h5py.File(self._path, "r"))
+        return {}
+
+
+class XarrayStore:
+    """An xarray Dataset, decoded or not."""
+
+    def __init__(self, dataset: Any, label: str) -> None:
+        from xarray.conventions import encode_cf_variable
+
+        self._variables, self._label = {str(name): item for name, item in dataset.variables.items()}, label
+        for name, variable in self._variables.items():
+            dated = variable.dtype == object and variable.size and hasattr(variable.values.flat[0], "calendar")
+            if variable.dtype.kind in "Mm" or dated:
+                variable = variable.copy(deep=False)
+                variable.encoding = {}
+                self._variables[name] = encode_cf_variable(variable)
+        self.names = list(self._variables)
+        self.attrs: Mapping[str, Any] = dataset.attrs
+
+    def info(self, name: str) -> ArrayInfo:
+        variable = self._variables[name]
+        chunks = variable.encoding.get("chunks") or variable.encoding.get("chunksizes")
+        attrs = {key: variable.encoding[key] for key in ("coordinates", "bounds") if key in variable.encoding}
+        chunks = tuple(chunks) if chunks and len(chunks) == variable.ndim else None
+        return ArrayInfo(tuple(map(str, variable.dims)), variable.shape, chunks, variable.dtype, attrs | variable.attrs)
+
+    def read(self, name: str, index: Any = ...) -> np.ndarray:
+        try:
+            return np.asarray(self._variables[name][index].values)
+        except (RuntimeError, OSError, ValueError) as error:
+            raise InputError(f"{name} in {self._label} is damaged and cannot be read ({error}).") from None
+
+
+@contextmanager
+def open_store(source: Source) -> Iterator[Store]:
+    """Open a source for as long as the block lasts."""
+    if isinstance(source, InMemory):
+        yield XarrayStore(source.dataset, str(source))
+    elif source.kind == "zarr":
+        require("zarr", "zarr", f"Reading {source}")
+        import xarray
+
+        try:
+            dataset = xarray.open_zarr(source.path, chunks=None, decode_cf=False, consolidated=False)
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{source} is not a Zarr store that xarray can open ({error}).") from None
+        with dataset:
+            yield XarrayStore(dataset, str(source))
+    else:
+        with source.on_disk() as path, ExitStack() as cleanup:
+            yield NetcdfStore(path, str(source), cleanup)
+
+
+def open_netcdf(path: Path, label: str) -> Any:
+    """Open a netCDF file for reading, unless it is cut short."""
+    try:
+        with path.open("rb") as stream:
+            is_classic = stream.read(3) == b"CDF"
+            stream.seek(0)
+            size = ClassicLayout(stream).required_size() if is_classic else 0
+        if path.stat().st_size < size:
+            raise InputError(
+                f"{label} is truncated: it has {path.stat().st_size:,} of its {size:,} bytes. Fetch it again."
+            )
+        return netCDF4.Dataset(path.absolute())  # absolute, so that no name can be taken for an address
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise InputError(f"{label} cannot be read: {error.strerror}.") from None
+    except (OSError, EOFError, LookupError, OverflowError, RuntimeError, UnicodeError) as error:
+        cause = getattr(error, "strerror", None) or "its header is broken"
+        raise InputError(f"{label} is truncated, damaged or still being written ({cause}).") from None

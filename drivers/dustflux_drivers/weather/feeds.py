@@ -1,0 +1,108 @@
+"""Turning a chosen supply into values on the run's cells."""
+
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from dustflux import InputError
+from dustflux_drivers.basics.findings import Findings
+from dustflux_drivers.basics.timeaxis import MONTH, Steps
+from dustflux_drivers.readers.quantities import Pace
+from dustflux_drivers.weather.domain import Domain, Placed
+from dustflux_drivers.weather.monthly import MonthlyMeans
+from dustflux_drivers.weather.rain import Rain, RainHints
+from dustflux_drivers.weather.recipes import Recipe
+from dustflux_drivers.weather.series import Interpolated, Series, Snapshots, check_same
+from dustflux_drivers.weather.supply import Ingredient, Supply
+
+
+@dataclass(frozen=True, eq=False)
+class Feed:
+    """A field that changes with time."""
+
+    recipe: Recipe
+    parts: list[Series | np.ndarray]
+    origin: str
+
+    def at(self, step: int, findings: Findings) -> np.ndarray:
+        """Return the field on the run's cells as flat float32."""
+        values = [part if isinstance(part, np.ndarray) else part.at(step, findings) for part in self.parts]
+        return self.recipe.make(*values).astype(np.float32, copy=False)
+
+
+class FeedMaker:
+    """Opens supplies on one domain and period, and keeps a record of how each field is read."""
+
+    def __init__(self, domain: Domain, steps: Steps, rain_hints: RainHints) -> None:
+        self._domain, self._steps, self._rain_hints = domain, steps, rain_hints
+        self._opened: dict[str, Feed | np.ndarray] = {}
+        self.readings: dict[str, str] = {}
+        self.notes: list[str] = []
+        self.used_files: set[str] = set()
+
+    def open(self, supply: Supply) -> Feed | np.ndarray:
+        """Return a feed, or the values themselves if they do not change: flat, or a single value."""
+        if supply.field not in self._opened:
+            self._opened[supply.field] = self._open(supply)
+        return self._opened[supply.field]
+
+    def _open(self, supply: Supply) -> Feed | np.ndarray:
+        self.readings[supply.field] = supply.describe()
+        if supply.recipe is None:
+            return np.array(supply.constant, np.float32)
+        parts, ways = zip(*map(self._part, supply.ingredients), strict=True)
+        self.readings[supply.field] += "".join(f"; {way}" for way in dict.fromkeys(chain(*ways)) if way)
+        feed = Feed(supply.recipe, list(parts), supply.describe())
+        if not all(isinstance(part, np.ndarray) for part in parts):
+            return feed
+        try:
+            return feed.at(0, Findings())
+        except InputError as error:
+            raise InputError(f"{feed.origin}: {error}. Replace that table under [tables] in a config file.") from None
+
+    def _part(self, ingredient: Ingredient) -> tuple[Series | np.ndarray, list[str]]:
+        variables, first = ingredient.variables, ingredient.variables[0]
+        pace = first.quantity.pace
+        stamps = [variable.times for variable in variables if variable.times is not None]
+        one_time = pace is Pace.SLOW and (not stamps or np.ptp(np.concatenate(stamps)) == 0)
+        is_fixed = pace is Pace.STATIC or (not first.is_climatology and (one_time or not stamps))
+        if first.quantity.name == "precipitation_amount":
+            is_fixed = False
+        if ingredient.is_map and (is_fixed or first.is_climatology):
+            self.notes += [f"{other} is not used: {first.file} comes first" for other in variables[1:2]]
+            variables = variables[:1]
+        elif not is_fixed and stamps and pace is Pace.SLOW:  # such as wrfout beside a geo_em
+            variables = [variable for variable in variables if variable.times is not None]
+        sources = [self._domain.place(variable, is_map=ingredient.is_map) for variable in variables]
+        self.used_files |= {variable.file for variable in variables}
+        self.notes += [variable.remark for variable in variables if variable.remark]
+        ways = []
+        if self._domain.is_regridded(sources[0]):
+            ways.append("nearest cell" if sources[0].placement.members is None else "averaged over each cell")
+
+        if is_fixed:
+            return self._fixed(sources), [
+                *ways,
+                "" if pace is Pace.STATIC or len(self._steps) == 1 else "constant in time",
+            ]
+        if pace is Pace.SLOW:
+            slow = Interpolated(sources, self._steps)
+            return slow, [*ways, slow.how]
+        if self._steps.nominal == MONTH:
+            means = MonthlyMeans(sources, self._steps, self._rain_hints.product)
+            return means, [*ways, means.how]
+        if first.quantity.name.startswith("precipitation"):
+            rain = Rain(sources, self._steps, self._rain_hints)
+            self.notes += rain.notes
+            return rain, [*ways, rain.how]
+        return Snapshots.of(sources, self._steps), ways
+
+    def _fixed(self, sources: list[Placed]) -> np.ndarray:
+        first, last = sources[0], sources[-1]
+        if first.variable.layers:
+            return np.stack([first.read(layer) for layer in range(first.variable.layers)])
+        values = first.read(0)
+        if last is not first and not first.variable.grid.wrf:  # WRF's surface changes with its sea ice
+            check_same(first.variable, values, last.variable, last.read(0))
+        return values

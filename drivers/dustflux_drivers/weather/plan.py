@@ -1,0 +1,145 @@
+"""From settings to everything that a run needs, with every check that can be made beforehand."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dustflux import InputError, Surface
+from dustflux.fields import Need
+from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.grids.grid import Grid
+from dustflux_drivers.readers.quantities import Pace
+from dustflux_drivers.readers.variable import Variable
+from dustflux_drivers.storage.stored_state import StoredState
+from dustflux_drivers.weather.catalog import Catalog
+from dustflux_drivers.weather.domain import Domain
+from dustflux_drivers.weather.feeds import Feed, FeedMaker
+from dustflux_drivers.weather.rain import RainHints
+from dustflux_drivers.weather.stepping import Weather, choose_steps
+from dustflux_drivers.weather.supply import Supplier, Supply
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What one consumer, such as a scheme, wants from the files."""
+
+    name: str
+    surface: list[Need]
+    weather: Callable[[Surface | None], list[Need]]  # given the surface, once that is known
+    cautions: Sequence[str] = ()
+    scale: Callable[[Grid], np.ndarray] | None = None  # multiplies each cell's scale_factor
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """What one demand gets: its fields that do not change, flat or single values, and the names of the rest."""
+
+    surface: dict[str, np.ndarray]
+    fixed_weather: dict[str, np.ndarray]
+    changing_weather: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A run that is ready to start."""
+
+    catalog: Catalog
+    domain: Domain
+    weather: Weather
+    shares: list[Share]
+    readings: dict[str, str]  # how each field is read
+    notes: list[str]  # what is assumed
+    initial_state: StoredState | None
+
+
+def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *, monthly: bool = False) -> Plan:
+    """Find every field, settle the grid and the steps, and read what does not change.
+
+    With `monthly`, the inputs are monthly means and each step is a month.
+    """
+    supplier = Supplier(catalog, settings, monthly_means=monthly)
+    purpose = " and ".join(dict.fromkeys(demand.name for demand in demands))
+    surface_needs = [need for demand in demands for need in demand.surface]
+    weather_needs = [need for demand in demands for need in demand.weather(None)]
+    try:
+        supplies = supplier.meet(surface_needs, purpose)
+        supplies |= supplier.meet(weather_needs[:1], purpose)
+    except InputError:
+        supplier.meet([*weather_needs, *surface_needs], purpose)  # names all that is lacking at once
+        raise
+    pacing = _pacing_variables(catalog, supplies[weather_needs[0]])
+    try:
+        domain = Domain(catalog, pacing[0], settings.bbox)
+    except InputError as error:
+        supplier.meet(weather_needs, purpose)
+        raise error
+    state = StoredState.read(Path(settings.initial_state), domain.grid) if settings.initial_state else None
+    steps, notes = choose_steps(pacing, settings, state, monthly=monthly)
+    maker = FeedMaker(domain, steps, RainHints(settings.product, pacing[0].is_analysis, state))
+
+    def opened(needs: list[Need]) -> dict[str, Feed | np.ndarray]:
+        met = supplier.meet(needs, purpose)
+        notes.extend(need.without for need in needs if need not in met and need.without)
+        return {supply.field: maker.open(supply) for supply in met.values()}
+
+    shares = []
+    feeds: dict[str, Feed] = {}
+    for demand in demands:
+        surface = {name: np.asarray(values) for name, values in opened(demand.surface).items()}
+        if demand.scale:
+            surface["scale_factor"] = surface.get("scale_factor", 1) * demand.scale(domain.grid)
+        weather = opened(demand.weather(Surface(shape=(domain.grid.size,), **surface)))
+        changing = {name: feed for name, feed in weather.items() if isinstance(feed, Feed)}
+        fixed = {name: values for name, values in weather.items() if isinstance(values, np.ndarray)}
+        shares.append(Share(surface, fixed, list(changing)))
+        feeds |= changing
+
+    notes += [caution for demand in demands for caution in demand.cautions]
+    notes += domain.notes + maker.notes + _unused(catalog, maker.used_files | {domain.coordinates_from})
+    notes += [f"--set {name} is not used by {purpose}" for name in supplier.constants if name not in maker.readings]
+    return Plan(
+        catalog,
+        domain,
+        Weather(domain.grid, steps, feeds),
+        shares,
+        maker.readings,
+        list(dict.fromkeys(notes)),
+        state,
+    )
+
+
+def _pacing_variables(catalog: Catalog, supply: Supply) -> list[Variable]:
+    """Return the variables whose grid and times are the run's: the wind's, unless that is set to a constant."""
+    if supply.ingredients:
+        first = supply.ingredients[0].variables
+        return first + [
+            variable
+            for item in supply.ingredients[1:]
+            for variable in item.variables
+            if variable.quantity.pace is Pace.FAST
+        ]
+    timed = [
+        item
+        for contents in catalog.inputs
+        for item in contents.variables
+        if item.times is not None and not item.problem
+    ]
+    if not timed:
+        raise InputError(f"{catalog.label()} holds no known field with a time axis to take the steps from.")
+    quantity = min(timed, key=lambda variable: variable.quantity.pace is not Pace.FAST).quantity
+    return [variable for variable in timed if variable.quantity is quantity]
+
+
+def _unused(catalog: Catalog, used_files: set[str]) -> list[str]:
+    """Report the files that give nothing. A surface file that we cannot make sense of is an error."""
+    for contents in catalog.surfaces:
+        if not contents.variables and contents.file not in used_files and not contents.kind.startswith("WRF"):
+            raise InputError(
+                f"{contents.file} holds no known surface field (it has {', '.join(contents.maps) or 'no maps'}).\n"
+                f"Say what it holds, as in --surface roughness_length={contents.file}, or under [variables]."
+            )
+    idle = [item.file for item in (*catalog.surfaces, *catalog.inputs) if item.file not in used_files]
+    more = f" and {len(idle) - 3} more" if len(idle) > 3 else ""
+    return [f"no field is taken from {', '.join(idle[:3])}{more}"] if idle else []

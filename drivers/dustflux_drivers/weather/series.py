@@ -1,0 +1,167 @@
+"""One quantity through time, joined from any number of files."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from dustflux import InputError
+from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics.findings import Findings
+from dustflux_drivers.basics.timeaxis import DAY, Steps
+from dustflux_drivers.readers.variable import Variable
+from dustflux_drivers.storage.arrays import chunk_length
+from dustflux_drivers.weather.domain import Placed
+
+
+class Series(Protocol):
+    """Gives a quantity on the run's cells at any step, in any order."""
+
+    def at(self, step: int, findings: Findings) -> np.ndarray: ...
+
+
+def usable_times(variable: Variable, calendar: str) -> np.ndarray:
+    """Return a variable's times, which must be in the run's calendar."""
+    if variable.times is None:
+        raise InputError(f"{variable} has no time axis.")
+    if variable.calendar != calendar:
+        raise InputError(f"{variable} uses the {variable.calendar} calendar, but the run uses the {calendar} one.")
+    return variable.times
+
+
+class Records:
+    """All records of a quantity in order of time, the preferred one first where a time is repeated."""
+
+    def __init__(self, sources: list[Placed], times: list[np.ndarray]) -> None:
+        self.sources = sources
+        counts = [len(own) for own in times]
+        runs = np.concatenate(
+            [np.broadcast_to(source.variable.runs, n) for source, n in zip(sources, counts, strict=True)]
+        )
+        self.order = np.lexsort((runs, np.concatenate(times)))
+        self.times, self.runs = np.concatenate(times)[self.order], runs[self.order]
+        self.source_index = np.repeat(np.arange(len(sources), dtype=np.int32), counts)[self.order]
+        self.record_index = np.concatenate([np.arange(count, dtype=np.int32) for count in counts])[self.order]
+
+    def variable(self, index: int) -> Variable:
+        """Return the variable that a record belongs to."""
+        return self.sources[self.source_index[index]].variable
+
+    def read(self, index: int) -> np.ndarray:
+        """Return a record on the run's cells."""
+        return self.sources[self.source_index[index]].read(int(self.record_index[index]))
+
+    def find(self, times: np.ndarray) -> np.ndarray:
+        """Return the preferred record at each time, or -1."""
+        index = np.minimum(np.searchsorted(self.times, times), self.times.size - 1)
+        return np.where(self.times[index] == times, index, -1)
+
+    def require(self, steps: Steps, found: np.ndarray) -> None:
+        """Refuse a run that has steps without a record."""
+        if (found < 0).any():
+            variable, first = self.variable(0), int(np.argmax(found < 0))
+            span = " to ".join(timeaxis.label(time, steps.calendar) for time in self.times[[0, -1]])
+            raise InputError(
+                f"{variable} has no record for {np.count_nonzero(found < 0)} of the {len(steps)} steps, the first on "
+                f"{steps.label(first)}; all its files span {span}.\n"
+                "Add the files that are lacking, or choose a period with --start and --end."
+            )
+
+    def check_repeats(self, first: float, last: float, calendar: str) -> None:
+        """Refuse two records of one time and run that differ by more than their packing."""
+        repeated = (np.diff(self.times) == 0) & (np.diff(self.runs) == 0)
+        for index in np.flatnonzero(repeated & (self.times[1:] >= first) & (self.times[1:] <= last)).tolist():
+            when = f" on {timeaxis.label(self.times[index], calendar)}"
+            check_same(self.variable(index), self.read(index), self.variable(index + 1), self.read(index + 1), when)
+
+
+def check_same(first: Variable, values: np.ndarray, second: Variable, others: np.ndarray, when: str = "") -> None:
+    """Refuse two copies of a field that differ by more than their packing."""
+    packing = sum(variable.precision * abs(variable.conversion()[0]) for variable in (first, second))
+    if not np.allclose(values, others, rtol=1e-5, atol=packing + 1e-12, equal_nan=True):
+        raise InputError(f"Conflicting duplicates: {first} and {second} give different values{when}. Leave one out.")
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshots:
+    """A quantity that has a record at every step."""
+
+    records: Records
+    found: np.ndarray
+
+    @classmethod
+    def of(cls, sources: list[Placed], steps: Steps) -> "Snapshots":
+        records = Records(sources, [usable_times(source.variable, steps.calendar) for source in sources])
+        found = records.find(steps.times)
+        records.require(steps, found)
+        records.check_repeats(steps.times[0], steps.times[-1], steps.calendar)
+        return cls(records, found)
+
+    def at(self, step: int, findings: Findings) -> np.ndarray:
+        return self.records.read(self.found[step])
+
+    def chunk_starts(self) -> np.ndarray:
+        """Return the steps that are decoded apart from the step before."""
+        lengths = [
+            chunk_length(source.variable.stored_together, math.prod(source.placement.window_shape))
+            for source in self.records.sources
+        ]
+        source = self.records.source_index[self.found]
+        chunk = self.records.record_index[self.found] // np.array(lengths)[source]
+        return np.flatnonzero((np.diff(source, prepend=-1) != 0) | (np.diff(chunk, prepend=-1) != 0))
+
+
+class Interpolated:
+    """A slow quantity, linear in time between its records. Monthly values stand at mid-month."""
+
+    def __init__(self, sources: list[Placed], steps: Steps) -> None:
+        self._steps = steps
+        self._held: dict[int, np.ndarray] = {}
+        if sources[0].variable.is_climatology:
+            self._records = Records(sources[:1], [np.arange(12)])
+            self._repeat_yearly(np.arange(12))
+            return
+        calendar = sources[0].variable.calendar
+        records = self._records = Records(sources, [usable_times(source.variable, calendar) for source in sources])
+        self._times, self._indices = np.unique(records.times, return_index=True)
+        months, spacings = timeaxis.months_of(self._times, calendar), np.diff(self._times)
+        monthly = spacings.min() >= 27 * DAY
+        first, last = (self._times if monthly else steps.times)[[0, -1]]
+        records.check_repeats(first, last, calendar)
+        if monthly and months.size == 12 and np.unique(months % 12).size == 12:
+            self._repeat_yearly(self._indices[np.argsort(months % 12)])
+            return
+        self.how = "interpolated in time" if (records.find(steps.times) < 0).any() else ""
+        if monthly:
+            self._times = self._mid_months(months)
+            self.how = "interpolated between mid-months"
+        else:
+            usable_times(sources[0].variable, steps.calendar)
+        reach = 16 * DAY if monthly else max(timeaxis.most_common(spacings), DAY)
+        after = np.minimum(np.searchsorted(self._times, steps.times), self._times.size - 1)
+        distance = np.minimum(
+            *(np.abs(self._times[index] - steps.times) for index in (after, np.maximum(after - 1, 0)))
+        )
+        records.require(steps, np.where(distance <= reach, 0, -1))
+
+    def _mid_months(self, months: np.ndarray) -> np.ndarray:
+        return np.array(
+            [timeaxis.mid_month(self._steps.calendar, int(month) // 12, int(month) % 12 + 1) for month in months]
+        )
+
+    def _repeat_yearly(self, january_to_december: np.ndarray) -> None:
+        first, last = timeaxis.months_of(self._steps.times[[0, -1]], self._steps.calendar)
+        months = np.arange(first - 1, last + 2)
+        self._times, self._indices = self._mid_months(months), january_to_december[months % 12]
+        self.how = "twelve months, interpolated between mid-months in every year"
+
+    def at(self, step: int, findings: Findings) -> np.ndarray:
+        time = np.clip(self._steps.times[step], self._times[0], self._times[-1])
+        after = int(np.searchsorted(self._times, time))
+        if self._times[after] == time:
+            return self._records.read(self._indices[after])
+        pair = self._indices[after - 1 : after + 1].tolist()
+        self._held = {index: self._held[index] if index in self._held else self._records.read(index) for index in pair}
+        weight = float((time - self._times[after - 1]) / (self._times[after] - self._times[after - 1]))
+        return self._held[pair[0]] + weight * (self._held[pair[1]] - self._held[pair[0]])

@@ -1,0 +1,111 @@
+"""The weather of a run, one whole step at a time."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from dustflux import InputError
+from dustflux.fields import WEATHER_FIELDS
+from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics.findings import Findings
+from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.basics.timeaxis import Steps
+from dustflux_drivers.grids.grid import Grid
+from dustflux_drivers.readers.variable import Variable
+from dustflux_drivers.storage.stored_state import RainTotal, StoredState
+from dustflux_drivers.weather.feeds import Feed
+from dustflux_drivers.weather.rain import Rain
+from dustflux_drivers.weather.series import Snapshots, usable_times
+
+SPIKE_SPEED = 50.0  # m s-1; ERA5 has a few spurious winds a year, and one can outweigh the year's dust
+SPIKE = f"wind above {SPIKE_SPEED:g} m/s is taken for a spike and counts as missing"
+
+_LONE_CELLS, _LONE_SHARE = 4, 0.01  # more spikes at one time than both of these is a fault of the file
+
+
+@dataclass(eq=False)
+class Weather:
+    """The fields that change with time. It holds no open file, so every rank can have a copy."""
+
+    grid: Grid
+    steps: Steps
+    feeds: dict[str, Feed]
+    erodible: np.ndarray = field(default_factory=lambda: np.array(True))
+
+    def read(self, step: int, findings: Findings) -> dict[str, np.ndarray]:
+        """Return a step's fields as flat float32 arrays."""
+        fields = {name: feed.at(step, findings) for name, feed in self.feeds.items()}
+        if "wind_speed" in fields and np.fmax.reduce(fields["wind_speed"]) > SPIKE_SPEED:
+            fields["wind_speed"] = self._without_spikes(fields["wind_speed"], step, findings)
+        return fields
+
+    def chunk_starts(self) -> np.ndarray:
+        """Return the steps at which the most coarsely chunked variable moves on to its next chunk."""
+        parts = [part for feed in self.feeds.values() for part in feed.parts if isinstance(part, Snapshots)]
+        return min((part.chunk_starts() for part in parts), key=len, default=np.arange(len(self.steps)))
+
+    def last_rain_total(self) -> RainTotal | None:
+        """Return the accumulated rain at the last step, for the run that continues this one."""
+        parts = [part for feed in self.feeds.values() for part in feed.parts]
+        return next((part.last_total() for part in parts if isinstance(part, Rain)), None)
+
+    def _without_spikes(self, speed: np.ndarray, step: int, findings: Findings) -> np.ndarray:
+        # A hurricane at sea may blow this hard, and does no harm to the result.
+        spikes = (speed > SPIKE_SPEED) & (self.erodible | (speed > WEATHER_FIELDS["wind_speed"].allowed.high))
+        cells = np.flatnonzero(spikes).tolist()
+        if len(cells) > max(_LONE_CELLS, _LONE_SHARE * speed.size):
+            raise InputError(
+                f"{self.feeds['wind_speed'].origin}: the wind exceeds {SPIKE_SPEED:g} m/s in {len(cells):,} cells on "
+                f"{self.steps.label(step)}, up to {np.fmax.reduce(speed):.0f} m/s: no lone spike. Check its units."
+            )
+        for cell in cells:
+            findings.add(SPIKE, step, f"{speed[cell]:.0f} m/s at {self.grid.place(cell)} on {self.steps.label(step)}")
+        return np.where(spikes, np.float32(np.nan), speed)
+
+
+def choose_steps(
+    variables: list[Variable], settings: Settings, state: StoredState | None, *, monthly: bool
+) -> tuple[Steps, list[str]]:
+    """Return the steps at the times of these variables, within the settings' period, and notes on them."""
+    calendar = variables[0].calendar
+    times = np.unique(np.concatenate([usable_times(variable, calendar) for variable in variables]))
+    nominal = round(settings.step) if settings.step else state.nominal if state and times.size == 1 else None
+    whole = Steps.of_months(times, calendar) if monthly else Steps.at(times, calendar, nominal)
+    if whole.nominal > timeaxis.DAY and not monthly:
+        raise InputError(
+            f"The times of {variables[0]} are {timeaxis.length_label(whole.nominal)} apart, too far for weather. "
+            "If each is a snapshot, say how many seconds it stands for with --step."
+        )
+    first = timeaxis.parse(settings.start, calendar)[0] if settings.start else -math.inf
+    last = timeaxis.parse(settings.end, calendar)[1] if settings.end else math.inf
+    steps = whole.between(first, last)
+    if not len(steps):
+        period = f"{settings.start or 'the start'} and {settings.end or 'the end'}"
+        raise InputError(f"No step lies between {period}. The input has {whole.describe()}.")
+    if monthly:
+        return steps, []
+    steps, notes = _after(state, steps) if state else (steps, [])
+    notes += steps.notes()
+    if len(whole) == 1 and not nominal:
+        notes.append("the input has one time: it stands for 1 h (--step)")
+    if whole.nominal > 6 * timeaxis.HOUR:
+        notes.append(f"steps of {timeaxis.length_label(whole.nominal)} miss most dust, which comes from short gales")
+    return steps, notes
+
+
+def _after(state: StoredState, steps: Steps) -> tuple[Steps, list[str]]:
+    """Return the steps that continue an earlier run."""
+    ended = timeaxis.label(state.time, state.calendar)
+    notes = [f"the run continues one that ended on {ended}"]
+    if steps.times[0] == state.time and len(steps) > 1:  # consecutive WRF files often share a frame
+        steps = steps.between(state.time + 1, math.inf)
+        notes.append(f"the record of {ended} belongs to that run, and is left out")
+    if state.calendar != steps.calendar or steps.times[0] <= state.time:
+        raise InputError(
+            f"The initial state is of {ended} ({state.calendar} calendar), so it cannot start a run of "
+            f"{steps.describe()}. Choose a later --start."
+        )
+    if (gap := steps.times[0] - state.time - steps.nominal) > 0.1 * steps.nominal:
+        notes.append(f"a gap of {timeaxis.length_label(gap)} follows the initial state: it counts as dry time")
+    return replace(steps, previous=state.time), notes

@@ -1,0 +1,13 @@
+import numpy as np
+
+from dustflux_kernels import elementary
+
+
+def test_elementary_functions_are_accurate():
+    x = np.linspace(-80, 80, 3001, dtype=np.float32)
+    np.testing.assert_allclose([elementary.exp(value) for value in x], np.exp(x.astype(float)), rtol=3e-7)
+    bases = np.geomspace(1e-6, 1e4, 2001, dtype=np.float32)
+    powers = [elementary.power(base, np.float32(0.68)) for base in bases]
+    np.testing.assert_allclose(powers, bases.astype(float) ** 0.68, rtol=2e-6)
+    assert elementary.exp(np.float32(-np.inf)) == 0
+    assert np.isnan(elementary.power(np.float32(np.nan), np.float32(0.68)))
