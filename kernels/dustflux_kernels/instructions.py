@@ -1,8 +1,9 @@
 """The few machine instructions that numba has no word for."""
 
+import functools
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -37,12 +38,29 @@ def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     return types.float32(types.float32, types.float32, types.float32), generate
 
 
+def _ask_for_wide_vectors(function: ir.Function) -> None:
+    set.add(function.attributes, '"prefer-vector-width"="512"')  # llvmlite's own add knows only keywords
+
+
+@functools.cache
+def _takes_vector_hint() -> bool:
+    """Try the hint on an empty function. It goes round llvmlite's interface, so a later version may reject it."""
+    try:
+        module = ir.Module()
+        _ask_for_wide_vectors(ir.Function(module, ir.FunctionType(ir.VoidType(), []), "trial"))
+        binding.parse_assembly(str(module)).verify()
+    except Exception:  # in whatever way it does
+        return False
+    return True
+
+
 @intrinsic
 def use_widest_vectors(typing_context: Any) -> Any:
     """Let the calling loop use 512-bit vectors, which LLVM otherwise avoids. Other processors ignore it."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        set.add(builder.function.attributes, '"prefer-vector-width"="512"')  # llvmlite's own add knows only keywords
+        if _takes_vector_hint():
+            _ask_for_wide_vectors(builder.function)
         return context.get_dummy_value()
 
     return types.none(), generate
