@@ -1,13 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-lowest lint bench
 
 demo: .venv/installed-core
 	$(BIN)/dustflux demo
 
 test: .venv/installed-all
 	$(BIN)/python -m pytest -n 2
+
+# The tests of the product itself, with each dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -oE '"[A-Za-z0-9_-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[all,mpich,test]'
+	$(LOWEST)/bin/python -m pytest -n 2 -m 'not peer'
 
 lint: .venv/installed-all
 	$(BIN)/ruff check .

@@ -15,6 +15,7 @@ from dustflux_drivers.couplers.bmi import DustfluxBmi
 from dustflux_drivers.couplers.library import LIBRARY, build_library
 
 
+@pytest.mark.peer
 def test_the_plume_example_closes_its_budget_on_the_hosts_ranks(mpiexec):
     lines = mpiexec(2, ROOT / "examples/plume.py", program=sys.executable).out.splitlines()
     budget = {line.split()[0]: float(line.split()[1]) for line in lines}
@@ -71,6 +72,7 @@ def test_bmi_never_guesses_an_input():
     assert component.get_current_time() == 0
 
 
+@pytest.mark.peer
 def test_bmi_tester_passes():
     bmi()
     command = [

@@ -309,6 +309,11 @@ def test_a_year_of_weather_gives_its_plain_climate(dustflux):
         rtol=1e-5,
     )
     np.testing.assert_allclose(sum(found[f"pm50_{season}_t_ha"] for season in SEASONS), found.pm50_t_ha_yr, rtol=1e-6)
+
+
+@pytest.mark.peer
+def test_an_inventory_passes_compliance_checker(dustflux):
+    dustflux("inventory", save(a_year(), "in.nc"), "-o", "out.nc")
     checked = subprocess.run(
         [BIN / "compliance-checker", "--test=cf:1.8", "out.nc"], capture_output=True, text=True
     ).stdout

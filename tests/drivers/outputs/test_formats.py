@@ -54,6 +54,7 @@ def cmaq_kilograms(name, mode):
         (lambert, ["--mean", "daily"]),
     ],
 )
+@pytest.mark.peer
 def test_cf_output_passes_compliance_checker(dustflux, build, flags):
     dustflux("run", build(), "-o", "out.nc", *BARE_SAND, *flags)
     done = subprocess.run(
@@ -184,6 +185,7 @@ print(file.getTimes()[-1].isoformat(), *file.ij2ll(0, 0), file.variables["PMCOAR
 """
 
 
+@pytest.mark.peer
 def test_queensland_matches_mcip_and_opens_in_pseudonetcdf(dustflux, refused, data):
     flags = (
         "run",
