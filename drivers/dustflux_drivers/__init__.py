@@ -1,6 +1,6 @@
 """Readers, writers, replay over MPI tiles, plots and the command line."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from dustflux_drivers.jobs.replay.run import run
@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 __all__ = ["run"]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     """Import the numerical libraries only once they are needed, so that --help is quick."""
     if name == "run":
         from dustflux_drivers.jobs.replay.run import run

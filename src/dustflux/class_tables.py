@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -103,7 +102,7 @@ FAO_GROUP_OF_UNIT = CodeTable(
 )
 
 
-def class_tables(replacements: Mapping[str, Mapping[str, Any]] | None = None) -> dict[str, CodeTable]:
+def class_tables(replacements: Mapping[str, Mapping[str, object]] | None = None) -> dict[str, CodeTable]:
     """Return every table by name. A replacement lists the codes of each class, and replaces a table whole.
 
     >>> class_tables({"ecmwf_soil": {"gravel": [1, 2]}})["ecmwf_soil"](np.array([2.0])).tolist()
@@ -119,7 +118,7 @@ def class_tables(replacements: Mapping[str, Mapping[str, Any]] | None = None) ->
     }
 
 
-def _table(name: str, classes: type[NamedClass], codes_by_class: Mapping[str, Any]) -> CodeTable:
+def _table(name: str, classes: type[NamedClass], codes_by_class: Mapping[str, object]) -> CodeTable:
     if not isinstance(codes_by_class, Mapping):
         raise InputError(f"Table {name} must list the codes of each class, as in sand = [1, 2].")
     values: dict[int, float] = {}

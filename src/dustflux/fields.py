@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -22,10 +21,10 @@ class Field:
     allowed: Range
     classes: type[NamedClass] | None = None
 
-    def as_array(self, values: Any) -> np.ndarray:
+    def as_array(self, values: object) -> np.ndarray:
         """Return the values as native floats, with NaN where they are masked. Copies only if it must."""
         try:
-            array = np.ma.getdata(values, subok=False) if np.ma.isMA(values) else np.asarray(values)
+            array = np.asarray(values)  # of a masked array, the data
         except (TypeError, ValueError) as error:
             raise InputError(f"{self.name} is not an array of numbers: {error}") from None
         if array.dtype.kind in "UOT" and self.classes is not None:
@@ -37,7 +36,7 @@ class Field:
             raise InputError(f"{self.name} must be a number or an array of numbers, not {shown}.")
         if array.dtype not in (np.float32, np.float64):
             array = array.astype(np.float64)
-        if np.ma.is_masked(values):
+        if isinstance(values, np.ndarray) and np.ma.is_masked(values):
             array = np.where(np.ma.getmaskarray(values), np.nan, array)
         return array
 

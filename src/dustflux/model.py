@@ -3,9 +3,10 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from functools import reduce
-from typing import Any
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dustflux import elements as chemistry
 from dustflux.errors import InputError, unknown
@@ -22,6 +23,12 @@ from dustflux_kernels.outputs import Outputs, rescale
 from dustflux_kernels.tally import add_mass
 
 _FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
+
+
+class Communicator(Protocol):
+    """What `total_mass` needs of mpi4py's, which this package never imports."""
+
+    def allgather(self, value: float, /) -> list[float]: ...
 
 
 class EmissionModel:
@@ -63,7 +70,7 @@ class EmissionModel:
         elements: str | Sequence[str] = (),
         diagnostics: bool | Collection[str] = False,
         threads: int | str = 1,
-        **parameters: Any,
+        **parameters: object,
     ) -> None:
         if not isinstance(surface, Surface):
             raise InputError(f"surface must be a dustflux.Surface, not {type(surface).__name__}.")
@@ -98,7 +105,7 @@ class EmissionModel:
             self._diagnostics[name] = np.zeros(surface.size, np.int8 if name == "limiting_factor" else np.float32)
         self._diagnostic_outputs = tuple(self._diagnostics.get(name) for name in Outputs._fields[1:])
 
-    def step(self, dt: float, *, out: np.ndarray | None = None, **weather: Any) -> np.ndarray:
+    def step(self, dt: float, *, out: np.ndarray | None = None, **weather: ArrayLike) -> np.ndarray:
         """Advance the model and return the dust flux in kg m-2 s-1.
 
         Parameters
@@ -158,7 +165,7 @@ class EmissionModel:
         cells = np.ravel(flux, self.surface.order)
         return self._stacked(np.where(cells == 0, cells, self._composition * cells))
 
-    def total_mass(self, communicator: Any = None) -> float:
+    def total_mass(self, communicator: Communicator | None = None) -> float:
         """Return the kg emitted so far: on this tile, or on all ranks of a communicator, which must all call it."""
         if self._mass is None:
             raise InputError("A mass budget needs cell_area in the Surface.")
@@ -213,7 +220,7 @@ class EmissionModel:
             return rows.reshape(len(rows), *self.surface.shape)
         return np.moveaxis(rows.reshape(len(rows), *self.surface.shape[::-1]).T, -1, 0)
 
-    def _check_names(self, weather: Mapping[str, Any]) -> None:
+    def _check_names(self, weather: Mapping[str, ArrayLike]) -> None:
         used = [name for need in self.weather_needs for name in need.any_of]
         for name in weather:
             if name in SURFACE_FIELDS:
@@ -235,7 +242,7 @@ class EmissionModel:
             hint = "" if self.surface.shape else " Give Surface an array or shape=."
             raise InputError(f"{name} has shape {values.shape}, but the surface has {self.surface.shape}.{hint}")
 
-    def _as_cells(self, name: str, values: Any) -> Cells:
+    def _as_cells(self, name: str, values: ArrayLike) -> Cells:
         """Return a flat view where the layout allows, else a copy. The kernel checks the values."""
         if type(values) is float and -1e30 < values < 1e30 and self.surface.size:
             return np.float32(values)
@@ -258,7 +265,7 @@ class EmissionModel:
                 return out
         return np.empty(self.surface.shape, np.float32, self.surface.order)
 
-    def _refuse(self, weather: Mapping[str, Any], flux: np.ndarray) -> None:
+    def _refuse(self, weather: Mapping[str, ArrayLike], flux: np.ndarray) -> None:
         """Name the value that the kernel found impossible."""
         try:
             for name, values in weather.items():

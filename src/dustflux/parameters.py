@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Self, SupportsFloat, cast
 
 import numpy as np
 
@@ -11,14 +11,15 @@ from dustflux.errors import InputError, unknown
 _SWITCH_WORDS = dict.fromkeys(("true", "on", "yes", "1"), True) | dict.fromkeys(("false", "off", "no", "0"), False)
 
 
+# A declaration returns Any, as dataclasses.field does, so that it can stand where its value's type is expected.
 def number(default: float | None, unit: str, about: str, low: float, high: float) -> Any:
     """Declare a number between `low` and `high`. A default of None means that the option is off."""
 
-    def parse(name: str, value: Any) -> float | None:
+    def parse(name: str, value: object) -> float | None:
         if value is None and default is None:
             return None
         try:
-            parsed = np.nan if isinstance(value, bool) else float(value)
+            parsed = np.nan if isinstance(value, bool) else float(cast(SupportsFloat, value))
         except (TypeError, ValueError):
             parsed = np.nan
         if not low <= parsed <= high:
@@ -33,7 +34,7 @@ def numbers(default: tuple[float, ...], unit: str, about: str, low: float, high:
     """Declare a fixed count of numbers, which a flag separates by commas."""
     parse_one = number(0.0, unit, about, low, high).metadata["parse"]
 
-    def parse(name: str, value: Any) -> tuple[float, ...]:
+    def parse(name: str, value: object) -> tuple[float, ...]:
         items = value.split(",") if isinstance(value, str) else np.ravel(np.array(value, object))
         if len(items) != len(default):
             raise InputError(f"Parameter {name} is {value!r}, but must be {len(default)} numbers.")
@@ -45,7 +46,7 @@ def numbers(default: tuple[float, ...], unit: str, about: str, low: float, high:
 def switch(about: str) -> Any:
     """Declare an option that is off unless it is turned on."""
 
-    def parse(name: str, value: Any) -> bool:
+    def parse(name: str, value: object) -> bool:
         if str(value).lower() not in _SWITCH_WORDS:
             raise InputError(f"Parameter {name} is {value!r}, but must be true or false.")
         return _SWITCH_WORDS[str(value).lower()]
@@ -56,7 +57,7 @@ def switch(about: str) -> Any:
 def choice(choices: tuple[str, ...], about: str) -> Any:
     """Declare a choice among names, of which the first is the default."""
 
-    def parse(name: str, value: Any) -> str:
+    def parse(name: str, value: object) -> str:
         if not isinstance(value, str) or value not in choices:
             raise unknown(name, value, choices)
         return value
@@ -74,7 +75,7 @@ class Parameters:
             object.__setattr__(self, field.name, parsed)
 
     @classmethod
-    def from_mapping(cls, values: Mapping[str, Any]) -> Self:
+    def from_mapping(cls, values: Mapping[str, object]) -> Self:
         """Return the defaults with these values put in; an unknown name is an error."""
         names = [field.name for field in dataclasses.fields(cls)]
         for name in values:
@@ -82,6 +83,6 @@ class Parameters:
                 raise unknown("parameter", name, names)
         return cls(**values)
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         """Return every parameter by name."""
         return dataclasses.asdict(self)

@@ -1,7 +1,7 @@
 """The land surface: what does not change from step to step."""
 
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Surface:
     (2,)
     """
 
-    def __init__(self, *, shape: Iterable[int] | None = None, **fields: Any) -> None:
+    def __init__(self, *, shape: Iterable[int] | None = None, **fields: object) -> None:
         arrays = {name: _checked(name, values) for name, values in fields.items() if values is not None}
         maps = {name: array for name, array in arrays.items() if array.ndim}
         shapes = {name: array.shape for name, array in maps.items()}
@@ -63,7 +63,7 @@ class Surface:
         return np.broadcast_to(values, self.shape).astype(np.float64, order=self.order).ravel(self.order)
 
 
-def _checked(name: str, values: Any) -> np.ndarray:
+def _checked(name: str, values: object) -> np.ndarray:
     if name in WEATHER_FIELDS:
         raise InputError(f"{name} changes with time: pass it to step, not to Surface.")
     if name not in SURFACE_FIELDS:

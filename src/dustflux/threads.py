@@ -3,11 +3,11 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from dustflux.errors import InputError
+from dustflux.parameters import Parameters
 from dustflux.schemes.base import Scheme, Step
 from dustflux.surface import Surface
 from dustflux_kernels.outputs import Outputs
@@ -32,7 +32,7 @@ def thread_count(threads: int | str) -> int:
 class Threaded:
     """Stands in for a scheme, with one copy of it on each thread's run of cells."""
 
-    def __init__(self, scheme: type[Scheme], surface: Surface, parameters: Any, threads: int) -> None:
+    def __init__(self, scheme: type[Scheme], surface: Surface, parameters: Parameters, threads: int) -> None:
         self._parts = [slice(*ends) for ends in pairwise(surface.size * n // threads for n in range(threads + 1))]
         self._schemes = [scheme(surface.part(part), parameters) for part in self._parts]
         self._pool = ThreadPoolExecutor(threads - 1, "dustflux")
@@ -55,8 +55,12 @@ class Threaded:
 
 
 def _on_part(step: Step, part: slice) -> Step:
-    def cut(values: Any) -> Any:
-        return values[part] if isinstance(values, np.ndarray) else values
-
-    weather = {name: cut(values) for name, values in step.weather.items()}
-    return Step(weather, Outputs._make(map(cut, step.outputs)), *map(cut, step[2:]))
+    weather = {
+        name: values[part] if isinstance(values, np.ndarray) else values for name, values in step.weather.items()
+    }
+    return step._replace(
+        weather=weather,
+        outputs=Outputs._make(None if values is None else values[part] for values in step.outputs),
+        dry_ticks=step.dry_ticks[part],
+        next_dry_ticks=step.next_dry_ticks[part],
+    )

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dustflux.errors import InputError
 from dustflux.fields import WEATHER_FIELDS, Field
@@ -18,8 +18,8 @@ def add_to_tracers(
     flux: np.ndarray,
     *,
     dt: float,
-    air_density: Any,
-    layer_depth: Any,
+    air_density: ArrayLike,
+    layer_depth: ArrayLike,
     unit: float = 1.0,
 ) -> None:
     """Add a step's emission, in place, to mass mixing ratios. A missing flux adds nothing.

@@ -1,7 +1,8 @@
 """Things worth reporting that come to light while a run goes on."""
 
 from dataclasses import dataclass, field
-from typing import Any
+
+from dustflux_drivers.basics.documents import Document
 
 _EXAMPLES = 5
 
@@ -14,7 +15,7 @@ class Findings:
     examples: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Findings":
+    def from_json(cls, stored: Document) -> "Findings":
         """Return findings that were stored as JSON, which turns tuples into lists."""
         examples = {kind: [(step, text) for step, text in pairs] for kind, pairs in stored["examples"].items()}
         return cls(stored["counts"], examples)

@@ -3,17 +3,21 @@
 import dataclasses
 import os
 import tomllib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from dustflux.elements import symbols
 from dustflux.errors import InputError, unknown
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
 from dustflux.sizes import SizeBins, size_bins
 from dustflux_drivers.basics.choices import FORMATS, MEANS, PRODUCTS
+from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.text import decode_text, read_bytes
+
+if TYPE_CHECKING:
+    import xarray
 
 CONFIG_VERSION = 1
 MAX_CONFIG_BYTES = 2**20
@@ -27,7 +31,8 @@ _ONLY_FOR = {
     **{name: ["wrfchem"] for name in ("emiss_opt", "kemit", "add_to")},
 }
 
-OptionalPath = str | os.PathLike[str] | None
+OptionalPath: TypeAlias = str | os.PathLike[str] | None
+Input: TypeAlias = "str | os.PathLike[str] | xarray.Dataset"
 
 
 class Mapped(NamedTuple):
@@ -41,16 +46,16 @@ class Mapped(NamedTuple):
 class Settings:
     """What to read, compute and write. The keys are described in docs/running.md."""
 
-    inputs: Sequence[Any] = ()
+    inputs: Sequence[Input] = ()
     output: OptionalPath = None
-    surface: Sequence[Any] = ()
+    surface: Sequence[Input] = ()
     scheme: str = DEFAULT_SCHEME
-    set: Mapping[str, Any] = field(default_factory=dict)
-    param: Mapping[str, Any] = field(default_factory=dict)
-    variables: Mapping[str, Any] = field(default_factory=dict)
+    set: Mapping[str, object] = field(default_factory=dict)
+    param: Mapping[str, object] = field(default_factory=dict)
+    variables: Mapping[str, Mapped] = field(default_factory=dict)
     scale: Mapping[str, float] = field(default_factory=dict)
     regions: OptionalPath = None
-    tables: Mapping[str, Any] = field(default_factory=dict)
+    tables: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
     product: str | None = None
     start: str | None = None
     end: str | None = None
@@ -73,7 +78,7 @@ class Settings:
     overwrite: bool = False
 
     def __post_init__(self) -> None:
-        def normalise(name: str, value: Any) -> None:
+        def normalise(name: str, value: object) -> None:
             object.__setattr__(self, name, value)
 
         for name in ("inputs", "surface"):
@@ -125,9 +130,11 @@ class Settings:
                 raise InputError(f"--{name.replace('_', '-')} is only for --format {' or '.join(formats)}.")
         if self.format in ("cmaq", "wrfchem") and self.size_bins() != size_bins("cmaq"):
             raise InputError(f"--format {self.format} holds a fine and a coarse mode, so it takes no other --bins.")
+        if self.format == "wrfchem" and self.bbox:
+            raise InputError("WRF-Chem needs its whole domain, so --bbox cannot be used with --format wrfchem.")
 
     @classmethod
-    def of(cls, config: str | os.PathLike[str] | None = None, **values: Any) -> "Settings":
+    def of(cls, config: str | os.PathLike[str] | None = None, **values: object) -> "Settings":
         """Return the settings of a config file, if any, with `values` taking precedence."""
         merged = read_config(Path(config)) if config else {}
         for name, value in values.items():
@@ -143,7 +150,7 @@ _KEYS = [item.name for item in dataclasses.fields(Settings)]
 _TABLE_KEYS = [item.name for item in dataclasses.fields(Settings) if item.default_factory is dict]
 
 
-def read_toml(path: Path, keys: Sequence[str]) -> dict[str, Any]:
+def read_toml(path: Path, keys: Sequence[str]) -> Document:
     """Read a versioned config file that may hold only these keys."""
     try:
         values = tomllib.loads(decode_text(read_bytes(path, MAX_CONFIG_BYTES), str(path)))
@@ -157,48 +164,54 @@ def read_toml(path: Path, keys: Sequence[str]) -> dict[str, Any]:
     return values
 
 
-def read_config(path: Path) -> dict[str, Any]:
+def read_config(path: Path) -> Document:
     """Read a run's config. Its paths are relative to its own folder."""
     values = read_toml(path, _KEYS)
 
-    def beside_config(entry: Any) -> Any:
+    def beside_config(entry: object) -> object:
         if isinstance(entry, list):
             return [beside_config(item) for item in entry]
         if not isinstance(entry, str):
             return entry
         holds, file = split_surface(entry)
-        return f"{holds}{'=' if holds else ''}{path.parent / Path(file).expanduser()}"
+        return f"{holds}{'=' if holds else ''}{path.parent / Path(str(file)).expanduser()}"
 
     return values | {name: beside_config(values[name]) for name in ("inputs", "surface", *PATH_KEYS) if name in values}
 
 
-def as_config(settings: Settings) -> dict[str, Any]:
+def as_config(settings: Settings) -> Document:
     """Return the settings that differ from the defaults as a config file holds them, with absolute paths."""
 
-    def absolute(entry: Any) -> str:
+    def absolute(entry: Input) -> str:
         holds, file = split_surface(entry)
-        return f"{holds}{'=' if holds else ''}{Path(file).expanduser().absolute()}"
+        path = Path(str(file)).expanduser().absolute()
+        return f"{holds}={path}" if holds else str(path)
 
-    def typed(value: Any) -> Any:
+    def typed(value: object) -> object:
         try:
             return float(value) if isinstance(value, str) else value
         except ValueError:
             return value
 
     defaults = vars(Settings())
-    config = {name: value for name, value in vars(settings).items() if value != defaults[name]}
-    converters: dict[str, Callable[[Any], Any]] = {
-        **dict.fromkeys(PATH_KEYS, absolute),
-        **{name: lambda entries: list(map(absolute, entries)) for name in ("inputs", "surface")},
-        **{name: lambda table: {key: typed(value) for key, value in table.items()} for name in ("set", "param")},
-        "variables": lambda table: {name: entry._asdict() for name, entry in table.items()},
-    }
-    return {"version": CONFIG_VERSION} | {
-        name: converters[name](value) if name in converters else value for name, value in config.items()
-    }
+    config: Document = {"version": CONFIG_VERSION}
+    for name, value in vars(settings).items():
+        if value == defaults[name]:
+            continue
+        if name in PATH_KEYS:
+            config[name] = absolute(value)
+        elif name in ("inputs", "surface"):
+            config[name] = list(map(absolute, value))
+        elif name in ("set", "param"):
+            config[name] = {key: typed(item) for key, item in value.items()}
+        elif name == "variables":
+            config[name] = {key: entry._asdict() for key, entry in value.items()}
+        else:
+            config[name] = value
+    return config
 
 
-def split_surface(entry: Any) -> tuple[str, Any]:
+def split_surface(entry: Input) -> tuple[str, Input]:
     """Split QUANTITY=FILE into its two parts; a plain file has no quantity."""
     if isinstance(entry, str) and not os.path.exists(entry):
         holds, equals, file = entry.partition("=")
@@ -207,20 +220,20 @@ def split_surface(entry: Any) -> tuple[str, Any]:
     return "", entry
 
 
-def _is_source(entry: Any) -> bool:
+def _is_source(entry: object) -> bool:
     return isinstance(entry, str | os.PathLike) or hasattr(entry, "data_vars")
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _expect(name: str, value: Any, holds: bool, expected: str) -> None:
+def _expect(name: str, value: object, holds: bool, expected: str) -> None:
     if not holds:
         raise InputError(f"The setting {name} is {repr(value)[:80]}, but must be {expected}.")
 
 
-def _box(value: Any) -> tuple[float, ...]:
+def _box(value: str | Sequence[float]) -> tuple[float, ...]:
     try:
         west, south, east, north = map(float, value.split(",") if isinstance(value, str) else value)
     except (TypeError, ValueError):
@@ -230,7 +243,7 @@ def _box(value: Any) -> tuple[float, ...]:
     return west, south, east, north
 
 
-def _mapped(quantity: str, entry: Any) -> Mapped:
+def _mapped(quantity: str, entry: str | Mapped | Document) -> Mapped:
     if isinstance(entry, str | Mapped):
         return Mapped(entry) if isinstance(entry, str) else entry
     valid = isinstance(entry, Mapping) and all(isinstance(value, str) for value in entry.values())

@@ -3,13 +3,18 @@
 import os
 import sys
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Generic, NoReturn, TypeAlias, TypeVar, cast
 
 from dustflux import InputError
 
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+Communicator: TypeAlias = "MPI.Intracomm | None"
 Result = TypeVar("Result")
+Held = TypeVar("Held")
 
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 
@@ -21,12 +26,12 @@ class RankFailure(RuntimeError):
 class Team:
     """Collective operations on Python objects. Arrays travel without being pickled."""
 
-    def __init__(self, communicator: Any = None) -> None:
+    def __init__(self, communicator: Communicator = None) -> None:
         self.rank = 0 if communicator is None else communicator.Get_rank()
         self.size = 1 if communicator is None else communicator.Get_size()
         self.is_root = self.rank == 0
         self._agreed: BaseException | None = None
-        if self.size > 1:
+        if communicator is not None and self.size > 1:
             from mpi4py.util import pkl5
 
             self._ranks = pkl5.Intracomm(communicator)
@@ -51,10 +56,15 @@ class Team:
         """Do work on the first rank alone; a failure reaches all."""
         return self.together(lambda: work() if self.is_root else None)
 
+    def from_root(self, work: Callable[[], Result]) -> Result:
+        """Do work on the first rank alone, and return its result on all."""
+        result = self.on_root(work)
+        return cast(Result, result if self.size == 1 else self._ranks.bcast(result))
+
     def root_first(self, work: Callable[[], Result]) -> Result:
         """Do work on the first rank and then on the others, so that only one fills the compiler's cache."""
-        result: Any = self.on_root(work)
-        return self.together(lambda: result if self.is_root else work())
+        result = self.on_root(work)
+        return self.together(lambda: cast(Result, result) if self.is_root else work())
 
     def fail(self, error: BaseException, cause: BaseException | None = None) -> NoReturn:
         """Raise an error that every rank raises at this same point, or one that restates `cause`."""
@@ -72,14 +82,6 @@ class Team:
                 print(f"Rank {self.rank} failed:\n{traceback.format_exc()}", file=sys.stderr, flush=True)
                 self._ranks.Abort(1)
             raise
-
-    def broadcast(self, value: Any) -> Any:
-        """Return the first rank's value."""
-        return value if self.size == 1 else self._ranks.bcast(value)
-
-    def scatter(self, values: Sequence[Any] | None) -> Any:
-        """Return this rank's item of the first rank's list."""
-        return values[0] if self.size == 1 and values else self._ranks.scatter(values)
 
     def gather(self, value: Result) -> list[Result]:
         """Return every rank's value on the first rank, and nothing on the others."""
@@ -99,12 +101,28 @@ class Team:
         return list(received)
 
 
+class OnRoot(Generic[Held]):
+    """An object that only the first rank holds, such as open files. All ranks must make the same calls."""
+
+    def __init__(self, team: Team, make: Callable[[], Held]) -> None:
+        self._team = team
+        self._held = cast(Held, team.on_root(make))
+
+    def do(self, work: Callable[[Held], Result]) -> Result | None:
+        """Work with the object. The other ranks get None."""
+        return self._team.on_root(lambda: work(self._held))
+
+    def ask(self, work: Callable[[Held], Result]) -> Result:
+        """Work with the object, and give every rank the result."""
+        return self._team.from_root(lambda: work(self._held))
+
+
 def launched_size() -> int:
     """Return the number of ranks that a launcher says it started."""
     return next((int(os.environ[name]) for name in _SIZE_VARIABLES if os.environ.get(name, "").isdigit()), 1)
 
 
-def launched_communicator() -> Any:
+def launched_communicator() -> Communicator:
     """Return MPI's world if a launcher started several ranks, else None."""
     expected = launched_size()
     if expected == 1 and "PMIX_RANK" not in os.environ:

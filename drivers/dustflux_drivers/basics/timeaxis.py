@@ -2,8 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
 
 import cftime
 import numpy as np
@@ -17,8 +15,6 @@ EPOCH = "seconds since 1970-01-01 00:00:00"
 _CALENDAR_ALIASES = {"gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
 _YEAR_1583 = -12_212_553_600  # s; from then on the standard calendar is the proleptic Gregorian one
 _DATE = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T _](\d\d?)(?::(\d\d)(?::(\d\d))?)?Z?)?)?)?")
-_JITTER = 1.1  # adaptive time steps move stamps a little; that is no gap
-_SUSTAINED = 4  # so many equal spacings in a row are a new step length, as in a forecast's later days
 
 
 def calendar_name(name: str, times: np.ndarray) -> str:
@@ -55,12 +51,17 @@ def seconds_at(
     return int(cftime.date2num(moment, EPOCH, calendar))
 
 
-def date(time: Any, calendar: str) -> Any:
-    """Return the cftime date, or dates."""
+def date(time: int, calendar: str) -> cftime.datetime:
+    """Return the date of a time."""
     return cftime.num2date(time, EPOCH, calendar)
 
 
-def label(time: Any, calendar: str) -> str:
+def dates(times: np.ndarray, calendar: str) -> list[cftime.datetime]:
+    """Return the date of each time."""
+    return list(cftime.num2date(times, EPOCH, calendar))
+
+
+def label(time: int, calendar: str) -> str:
     """Return a time as it is shown to users."""
     moment = date(int(time), calendar)
     return str(moment.strftime("%Y-%m-%d %H:%M:%S" if moment.second else "%Y-%m-%d %H:%M"))
@@ -90,7 +91,7 @@ def mid_month(calendar: str, year: int, month: int) -> int:
 def months_of(times: np.ndarray, calendar: str) -> np.ndarray:
     """Return 12 * year + month - 1 for each time."""
     days, where = np.unique(times // DAY, return_inverse=True)
-    return np.array([12 * day.year + day.month - 1 for day in date(days * DAY, calendar)])[where]
+    return np.array([12 * day.year + day.month - 1 for day in dates(days * DAY, calendar)])[where]
 
 
 def parse(text: str, calendar: str) -> tuple[int, int]:
@@ -114,75 +115,3 @@ def most_common(spacings: Iterable[int] | np.ndarray) -> int:
     lengths = np.where(lengths >= 5 * MINUTE, (lengths + MINUTE // 2) // MINUTE * MINUTE, lengths)
     values, counts = np.unique(lengths, return_counts=True)
     return int(values[np.argmax(counts)])
-
-
-@dataclass(frozen=True, eq=False)
-class Steps:
-    """The times of a run. A step stands for `durations` seconds from its time on, so a gap adds no mass."""
-
-    times: np.ndarray
-    durations: np.ndarray
-    calendar: str
-    nominal: int
-    previous: int | None = None  # the last time of the run that this one continues
-
-    @classmethod
-    def at(cls, times: np.ndarray, calendar: str, nominal: int | None = None) -> "Steps":
-        """Work out what each of some sorted times stands for. A lone time stands for an hour."""
-        spacings = np.diff(times)
-        told = nominal is not None
-        nominal = nominal or (most_common(spacings) if spacings.size else HOUR)
-        regular = spacings <= _JITTER * nominal
-        if spacings.size and not told:
-            run = np.cumsum(np.diff(spacings, prepend=0) != 0)
-            regular |= (np.bincount(run)[run] >= _SUSTAINED) & (spacings <= 6 * HOUR)
-        durations = np.where(regular, spacings, nominal)
-        last = durations[-1] if durations.size and durations[-1] > _JITTER * nominal else nominal
-        return cls(times, np.append(durations, last), calendar, nominal)
-
-    @classmethod
-    def of_months(cls, times: np.ndarray, calendar: str) -> "Steps":
-        """Return a step for each month that holds one of these times."""
-        months = np.unique(months_of(times, calendar)).tolist()
-        starts, ends = np.array(
-            [[month_start(calendar, month // 12, month % 12 + n) for month in months] for n in (1, 2)]
-        )
-        return cls(starts, ends - starts, calendar, MONTH)
-
-    def __len__(self) -> int:
-        return self.times.size
-
-    def between(self, first: float, last: float) -> "Steps":
-        """Return the steps from `first` to `last`, both included."""
-        chosen = (self.times >= first) & (self.times <= last)
-        return Steps(self.times[chosen], self.durations[chosen], self.calendar, self.nominal)
-
-    def before(self, step: int) -> int:
-        """Return the time of the step before, or for a cold start where it would have been."""
-        if step:
-            return int(self.times[step - 1])
-        return int(self.times[0] - self.nominal) if self.previous is None else self.previous
-
-    def label(self, step: int) -> str:
-        """Return a step's time as it is shown to users."""
-        return label(self.times[step], self.calendar)
-
-    def describe(self) -> str:
-        """Say what the steps cover."""
-        count = f"{len(self)} step{'s' if len(self) > 1 else ''} of {length_label(self.nominal)}"
-        calendar = "" if self.calendar == "standard" else f", {self.calendar} calendar"
-        return f"{count}, {self.label(0)} to {self.label(-1)} UTC{calendar}"
-
-    def notes(self) -> list[str]:
-        """Report gaps and changes of step length."""
-        notes = []
-        lacking = np.diff(self.times) - self.durations[:-1]
-        if lacking.any():
-            notes.append(
-                f"{np.count_nonzero(lacking)} gap(s) in the input, {length_label(lacking.sum())} in all, the first "
-                f"after {self.label(int(np.argmax(lacking > 0)))}: a gap counts as dry time and adds no mass"
-            )
-        if self.durations.max() > _JITTER * self.durations.min():
-            shortest, longest = length_label(self.durations.min()), length_label(self.durations.max())
-            notes.append(f"steps vary from {shortest} to {longest}; each counts for its own length")
-        return notes

@@ -21,7 +21,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _ShowVersion(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *arguments: Any) -> None:
+    def __call__(self, parser: argparse.ArgumentParser, *arguments: object, **options: object) -> None:
         from importlib.metadata import version
 
         print(f"dustflux {version('dustflux')}")
@@ -30,7 +30,9 @@ class _ShowVersion(argparse.Action):
 
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of all commands."""
-    parser = _Parser(prog="dustflux", description="Wind-blown dust emission from weather fields.")
+    parser: argparse.ArgumentParser = _Parser(
+        prog="dustflux", description="Wind-blown dust emission from weather fields."
+    )
     parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for group in (gridded, tuning, stations, inventories):

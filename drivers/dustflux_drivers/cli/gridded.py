@@ -2,13 +2,12 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from dustflux_drivers.basics.choices import FORMATS, MEANS
-from dustflux_drivers.cli.options import add_command, add_output, add_weather_options, given_settings
+from dustflux_drivers.cli.options import Commands, add_command, add_output, add_weather_options, given_settings
 
 
-def add_commands(commands: Any) -> None:
+def add_commands(commands: Commands) -> None:
     """Add the commands to the parser."""
     parser = add_command(commands, "demo", demo)
     parser.add_argument("folder", nargs="?", default="dustflux-demo", type=Path, help="default: %(default)s")

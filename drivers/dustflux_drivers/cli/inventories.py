@@ -3,9 +3,10 @@
 import argparse
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
 from dustflux_drivers.cli.options import (
+    Commands,
+    FlagGroup,
     add_command,
     add_output,
     add_table_options,
@@ -15,7 +16,7 @@ from dustflux_drivers.cli.options import (
 )
 
 
-def add_commands(commands: Any) -> None:
+def add_commands(commands: Commands) -> None:
     """Add the commands to the parser."""
     parser = add_command(commands, "inventory", inventory)
     add_output(parser, "OUT.csv|OUT.nc")
@@ -41,7 +42,7 @@ def add_commands(commands: Any) -> None:
     add_table_options(parser)
 
 
-def _add_region_options(parser: argparse.ArgumentParser) -> Any:
+def _add_region_options(parser: argparse.ArgumentParser) -> FlagGroup:
     group = parser.add_argument_group("regions, elements and pictures")
     group.add_argument("--regions", metavar="FILE", type=Path, help="GeoJSON polygons, or a mask")
     group.add_argument("--elements", metavar="Fe,Ca", help="also these elements; all means the usual eight")
@@ -64,46 +65,21 @@ def inventory(options: argparse.Namespace) -> None:
 
 def totals(options: argparse.Namespace) -> None:
     """Sum inventories and runs by region, season and element, side by side."""
-    import pandas as pd
+    from dustflux_drivers.jobs.inventories.side_by_side import write_totals
 
-    from dustflux import InputError, elements
-    from dustflux_drivers.jobs.inventories import pictures
-    from dustflux_drivers.jobs.inventories.totals import Emissions, pm10_overview
-    from dustflux_drivers.places.regions import Regions
-    from dustflux_drivers.storage.target import check_targets
-    from dustflux_drivers.tables.writing import show, show_notes, write_csv
-
-    check_targets(
-        [options.output, *pictures.paths_in(options.pictures)],
-        [*options.files, options.regions],
+    report = write_totals(
+        options.files,
+        Path(options.output),
+        regions_file=options.regions,
+        symbols=options.elements,
+        picture_folder=options.pictures,
         overwrite=options.overwrite,
     )
-    if options.pictures and len(options.files) > 1:
-        raise InputError("--pictures takes one file at a time.")
-    tables, reports = [], []
-    for path in options.files:
-        emissions = Emissions.read(path)
-        assert emissions.grid is not None
-        regions = Regions.read(options.regions, emissions.grid)
-        emissions.take_elements_from(regions, elements.symbols(options.elements or ()))
-        table = emissions.totals(regions, emissions.hectares())
-        tables.append(table.assign(file=str(path))[["file", *table]])
-        overview = show(pm10_overview(table).reset_index())
-        reports += [f"{path}: PM10 in t over {table['days'].max():.4g} days", overview]
-        reports.append(show_notes(emissions.notes + regions.notes))
-        if options.pictures:
-            pictures.draw_all(options.pictures, emissions, table, regions)
-    write_csv(Path(options.output), pd.concat(tables))
-    print("\n".join(reports))
+    print(report)
 
 
 def storms(options: argparse.Namespace) -> None:
     """Classify stations by how often they have dust storms."""
-    from dustflux_drivers.jobs.inventories.storm_days import classify_stations
-    from dustflux_drivers.storage.target import check_targets
-    from dustflux_drivers.tables.writing import show, show_notes, write_csv
+    from dustflux_drivers.jobs.inventories.storm_days import write_classes
 
-    (output,) = check_targets([options.output], [options.file], overwrite=options.overwrite)
-    stations, notes = classify_stations(options.file, table_options(options))
-    write_csv(output, stations)
-    print(f"{show(stations)}\n{show_notes(notes)}")
+    print(write_classes(options.file, table_options(options), Path(options.output), overwrite=options.overwrite))

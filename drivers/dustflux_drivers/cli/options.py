@@ -1,12 +1,22 @@
 """Flags that several commands share."""
 
 import argparse
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeAlias
 
 from dustflux_drivers.basics.choices import DATE_ORDERS, PRODUCTS
+from dustflux_drivers.basics.documents import Document
+
+if TYPE_CHECKING:
+    from dustflux_drivers.tables.table import TableOptions
+
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+FlagGroup: TypeAlias = argparse._ActionsContainer
 
 
-def add_command(commands: Any, name: str, function: Any) -> argparse.ArgumentParser:
+def add_command(
+    commands: Commands, name: str, function: Callable[[argparse.Namespace], int | None]
+) -> argparse.ArgumentParser:
     """Add a command, described by its function's docstring."""
     parser: argparse.ArgumentParser = commands.add_parser(name, help=function.__doc__, description=function.__doc__)
     parser.set_defaults(command=function)
@@ -27,7 +37,7 @@ def add_output(parser: argparse.ArgumentParser, metavar: str, *, required: bool 
     parser.add_argument("--overwrite", action="store_true", help="replace existing output")
 
 
-def add_param(parser: Any) -> None:
+def add_param(parser: FlagGroup) -> None:
     """Add --param."""
     parser.add_argument("--param", metavar="NAME=VALUE", type=assignment, action="append", help="set a parameter")
 
@@ -52,7 +62,7 @@ def add_weather_options(parser: argparse.ArgumentParser, *, scheme: bool = True)
     part.add_argument("--step", metavar="SECONDS", type=float, help="the time that each record stands for")
 
 
-def given_settings(options: argparse.Namespace, *others: str) -> dict[str, Any]:
+def given_settings(options: argparse.Namespace, *others: str) -> Document:
     """Return the flags that were given, as keywords of `Settings.of`; `others` are not settings."""
     given = {
         name: value
@@ -82,7 +92,7 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--sheet", metavar="NAME", help="of an Excel workbook")
 
 
-def table_options(options: argparse.Namespace) -> Any:
+def table_options(options: argparse.Namespace) -> "TableOptions":
     """Return those flags as `TableOptions`."""
     from dustflux_drivers.tables.table import TableOptions
 

@@ -2,12 +2,11 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
-from dustflux_drivers.cli.options import add_command, add_output, add_weather_options, given_settings
+from dustflux_drivers.cli.options import Commands, add_command, add_output, add_weather_options, given_settings
 
 
-def add_commands(commands: Any) -> None:
+def add_commands(commands: Commands) -> None:
     """Add the commands to the parser."""
     parser = add_command(commands, "compare", compare)
     add_output(parser, "OUT.html")
@@ -79,22 +78,8 @@ def calibrate(options: argparse.Namespace) -> None:
 
 def report(options: argparse.Namespace) -> None:
     """Turn a run's output into one HTML page that works offline."""
-    from dustflux import InputError
-    from dustflux_drivers.jobs.tuning.page import picture_paths
-    from dustflux_drivers.jobs.tuning.report import report_page, write_animation
-    from dustflux_drivers.readers.own_output import read_output
-    from dustflux_drivers.storage.target import check_targets
+    from dustflux_drivers.jobs.tuning.report import write_report
 
-    if options.animation and options.animation.suffix.lower() != ".gif":
-        raise InputError(f"The animation {options.animation} must end in .gif.")
-    with read_output(options.file) as output:
-        targets = [
-            options.output or options.file.with_suffix(".html"),
-            options.animation,
-            *picture_paths(options.pictures),
-        ]
-        path, *_ = check_targets(targets, [options.file], overwrite=options.overwrite)
-        report_page(output).write(path, options.pictures)
-        if options.animation:
-            write_animation(output, options.animation)
-    print(f"Wrote {path}")
+    page = Path(options.output) if options.output else options.file.with_suffix(".html")
+    write_report(options.file, page, options.pictures, options.animation, overwrite=options.overwrite)
+    print(f"Wrote {page}")

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from dustflux.errors import InputError, unknown
 from dustflux.fields import FIELDS, SURFACE_FIELDS
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
 from dustflux.sizes import size_bins
+from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.extras import require
 from dustflux_drivers.basics.settings import read_toml
 from dustflux_drivers.couplers.session import Session
@@ -18,7 +19,7 @@ from dustflux_drivers.weather.supply import constant_value
 
 Bmi: Any = require("bmipy", "couple", "The Basic Model Interface").Bmi
 
-_DEFAULTS: dict[str, Any] = {
+_DEFAULTS: Document = {
     "shape": None,
     "spacing": [1.0, 1.0],
     "origin": [0.0, 0.0],
@@ -227,7 +228,7 @@ class DustfluxBmi(Bmi):
         values[:] = origin + spacing * np.arange(length)
         return values
 
-    def _not_on_this_grid(self, *arguments: Any) -> Any:
+    def _not_on_this_grid(self, *arguments: object) -> NoReturn:
         raise NotImplementedError("BMI defines this only for three-dimensional or unstructured grids.")
 
     get_grid_z = get_grid_edge_count = get_grid_face_count = get_grid_edge_nodes = _not_on_this_grid

@@ -1,7 +1,5 @@
 """The online model for hosts that hand over one named value at a time."""
 
-from typing import Any
-
 import numpy as np
 
 from dustflux import EmissionModel, ModelState, Surface
@@ -9,6 +7,7 @@ from dustflux.errors import InputError, unknown
 from dustflux.fields import FIELDS, SURFACE_FIELDS
 from dustflux.schemes import scheme_named
 from dustflux.state import STATE_VERSION
+from dustflux_drivers.basics.documents import Document
 
 _RESULTS = ("dust_emission", "by_size", "by_element", "total_mass", "state")
 
@@ -19,7 +18,7 @@ class Session:
     def __init__(self, cells: int, scheme: str) -> None:
         scheme_named(scheme)
         self.cells, self._scheme = cells, scheme
-        self._options: dict[str, Any] = {}
+        self._options: Document = {}
         self._surface: dict[str, np.ndarray] = {}
         self._weather: dict[str, np.ndarray] = {}
         self._model: EmissionModel | None = None
@@ -37,7 +36,7 @@ class Session:
         """Whether the options and the surface are fixed."""
         return self._model is not None
 
-    def set_option(self, name: str, value: Any) -> None:
+    def set_option(self, name: str, value: object) -> None:
         """Set a parameter of the scheme, or bins or elements."""
         self._check_still_open(name)
         if name not in ("bins", "elements"):

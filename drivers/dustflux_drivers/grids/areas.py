@@ -1,7 +1,5 @@
 """True cell areas and orientations."""
 
-from typing import Any
-
 import numpy as np
 
 from dustflux_drivers.grids.grid import Grid, east_and_north, signed_degrees, unit_vectors
@@ -100,7 +98,7 @@ def _areas_from_neighbours(grid: Grid) -> np.ndarray:
     return radius**2 * np.linalg.norm(np.cross(*tangents(grid)), axis=-1)
 
 
-def _conformal_map_factors(wrf: dict[str, Any], latitude: np.ndarray) -> np.ndarray | None:
+def _conformal_map_factors(wrf: dict[str, float], latitude: np.ndarray) -> np.ndarray | None:
     """Return the squared map factor of WRF's three conformal projections."""
     if wrf.get("MAP_PROJ") not in (LAMBERT, POLAR, MERCATOR) or "TRUELAT1" not in wrf:
         return None
@@ -110,7 +108,7 @@ def _conformal_map_factors(wrf: dict[str, Any], latitude: np.ndarray) -> np.ndar
     if wrf["MAP_PROJ"] == POLAR:
         return ((1 + np.sin(first)) / (1 + np.sin(phi))) ** 2
 
-    def stretch(angle: Any) -> Any:
+    def stretch(angle: np.ndarray) -> np.ndarray:
         return np.tan(np.pi / 4 - angle / 2)
 
     if wrf["MAP_PROJ"] == MERCATOR:

@@ -1,11 +1,14 @@
 """Where a field's cells lie."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Literal, TypeAlias, TypeVar
 
 import numpy as np
 
 from dustflux import InputError
+
+Degrees = TypeVar("Degrees", float, np.ndarray)
+Layout: TypeAlias = Literal["regular", "curvilinear", "points"]
 
 MAX_DIMENSION = 2_000_000  # cells along one axis of any grid
 MAX_CELLS = 50_000_000  # in the part of a grid that is run or read at once
@@ -23,12 +26,12 @@ class Grid:
     """
 
     shape: tuple[int, int]
-    layout: Literal["regular", "curvilinear", "points"]
+    layout: Layout
     latitude: np.ndarray | None = None
     longitude: np.ndarray | None = None
     area: np.ndarray | None = None  # m2, where the file tells it
-    wrf: dict[str, Any] = field(default_factory=dict)  # WRF's global attributes on the projection
-    wrf_header: dict[str, Any] = field(default_factory=dict)  # and all of them
+    wrf: dict[str, float] = field(default_factory=dict)  # WRF's global attributes on the projection
+    wrf_header: dict[str, object] = field(default_factory=dict)  # and all of them
     crs: str = ""
 
     @classmethod
@@ -115,7 +118,7 @@ def place_name(latitude: float, longitude: float) -> str:
     return f"{abs(latitude):.2f}{'NS'[latitude < 0]} {abs(longitude):.2f}{'EW'[longitude < 0]}"
 
 
-def signed_degrees(longitude: Any) -> Any:
+def signed_degrees(longitude: Degrees) -> Degrees:
     """Return longitudes, or their differences, from -180 up to 180."""
     return (longitude + 180) % 360 - 180
 

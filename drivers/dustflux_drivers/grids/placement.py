@@ -1,7 +1,7 @@
 """Bringing a field from its own grid to the cells of a run."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from dustflux import InputError
 from dustflux_drivers.basics.extras import require
 from dustflux_drivers.grids.areas import axis_spacing, half_widths, tangents
 from dustflux_drivers.grids.grid import Grid, check_size, signed_degrees, unit_vectors
+
+if TYPE_CHECKING:
+    import pyproj
 
 _TIE = 1e-3  # of a cell: a point this near a border goes north or east, however its coordinates were rounded
 
@@ -30,7 +33,9 @@ class Placement:
         return cls.of_cells(rows[:, None], columns[None, :])
 
     @classmethod
-    def of_cells(cls, rows: np.ndarray, columns: np.ndarray, margin: int = 0, shape: Any = None) -> "Placement":
+    def of_cells(
+        cls, rows: np.ndarray, columns: np.ndarray, margin: int = 0, shape: tuple[int, int] | None = None
+    ) -> "Placement":
         """Return the placement that picks one cell for each run cell, in a window `margin` cells wider."""
         window = [
             slice(max(int(index.min()) - margin, 0), min(int(index.max()) + 1 + margin, length))
@@ -117,7 +122,7 @@ def locate(grid: Grid, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.
     return rows, columns, in_rows & in_columns
 
 
-def transformer(crs: str) -> Any:
+def transformer(crs: str) -> "pyproj.Transformer":
     """Return the transformation from longitude and latitude to a map's x and y."""
     pyproj = require("pyproj", "geo", "A map in a projection")
     return pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)

@@ -1,12 +1,11 @@
 """The demo: synthetic weather through the ordinary path, and a map of the result."""
 
 from pathlib import Path
-from typing import Any
 
 import netCDF4
 
 from dustflux import InputError
-from dustflux_drivers.basics.team import Team
+from dustflux_drivers.basics.team import Communicator, Team
 from dustflux_drivers.jobs import synthetic
 from dustflux_drivers.jobs.replay.run import run
 from dustflux_drivers.plots.maps import map_panels
@@ -17,7 +16,7 @@ from dustflux_drivers.storage.target import check_target
 OUTPUT, MAP = "synthetic_dust.nc", "synthetic_dust.png"
 
 
-def run_demo(folder: Path, communicator: Any = None) -> None:
+def run_demo(folder: Path, communicator: Communicator = None) -> None:
     """Write the demo's files into a folder. It replaces those of an earlier demo, and no others."""
     team = Team(communicator)
     instant, accumulated, surface = (folder / name for name in synthetic.FILES)

@@ -3,13 +3,12 @@
 import textwrap
 from collections import Counter
 from dataclasses import fields, replace
-from typing import Any
 
 import numpy as np
 import tomli_w
 
 from dustflux import InputError
-from dustflux.fields import FIELDS
+from dustflux.fields import FIELDS, Need
 from dustflux.schemes import scheme_named, scheme_names
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.settings import Settings, as_config
@@ -18,7 +17,7 @@ from dustflux_drivers.readers.variable import Contents, Variable
 from dustflux_drivers.storage import handles
 from dustflux_drivers.weather.catalog import Catalog
 from dustflux_drivers.weather.plan import make_plan
-from dustflux_drivers.weather.recipes import STAND_INS
+from dustflux_drivers.weather.recipes import stand_in_for
 from dustflux_drivers.weather.supply import Supplier, monthly_one
 
 
@@ -74,7 +73,7 @@ def _coverage(variables: list[Variable]) -> str:
     return f"{times.size} {'monthly mean' if monthly_one(variables) else 'time'}{'s' if times.size > 1 else ''}, {span}"
 
 
-def _found_so_far(supplier: Supplier, needs: list[Any]) -> list[str]:
+def _found_so_far(supplier: Supplier, needs: list[Need]) -> list[str]:
     lines = {}
     for need in needs:
         try:
@@ -121,7 +120,7 @@ def starter_config(settings: Settings) -> str:
     } | config
     lines = [tomli_w.dumps(top), "[set]", *tomli_w.dumps(tables.pop("set", {})).splitlines()]
     for name in lacking:
-        value = STAND_INS[name].rpartition("=")[2] if f"--set {name}=" in STAND_INS.get(name, "") else "..."
+        value = stand_in_for(name).value or "..."
         shown = f'"{value}"' if FIELDS[name].classes else value
         lines.append(f"# {name} = {shown}  # no file holds it: add one, or assume a value")
     parameters = scheme_named(settings.scheme).parameter_class.from_mapping(settings.param)

@@ -1,7 +1,8 @@
 """The CF netCDF output."""
 
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import h5py
 import netCDF4
@@ -12,13 +13,13 @@ from dustflux.sizes import SizeBins
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.outputs.periods import Periods
-from dustflux_drivers.outputs.spool import Spool
-from dustflux_drivers.outputs.writer import Writer
+from dustflux_drivers.outputs.spool import Record
+from dustflux_drivers.outputs.writer import Attributes, Writer
 from dustflux_drivers.storage.marks import OUTPUT_VERSION, OUTPUT_VERSION_MARK, OWN_OUTPUT_MARK
 
 FLUX_UNITS = "kg m-2 s-1"
 
-_ATTRIBUTES: dict[str, dict[str, Any]] = {
+_ATTRIBUTES: dict[str, dict[str, object]] = {
     "dust_emission": {
         "standard_name": "tendency_of_atmosphere_mass_content_of_dust_dry_aerosol_particles_due_to_emission",
         "long_name": "dust emission flux",
@@ -47,40 +48,45 @@ ON_GRID = {"coordinates": "latitude longitude", "cell_measures": "area: cell_are
 
 
 class CfWriter(Writer):
-    """The spool's planes become the file's chunks as they are, so nothing is compressed twice."""
+    """The records' planes become the file's chunks as they are, so nothing is compressed twice."""
 
-    def write(self, path: Path, spool: Spool, attributes: dict[str, Any]) -> None:
+    def __init__(
+        self, grid: Grid, periods: Periods, *, title: str, bins: SizeBins | None, land_fraction: np.ndarray | None
+    ) -> None:
+        super().__init__(grid, periods)
+        self._title, self._bins, self._land_fraction = title, bins, land_fraction
+
+    def write(self, path: Path, records: Iterable[Record], attributes: Attributes) -> None:
+        later_records = iter(records)
+        first_record = next(later_records)
         with netCDF4.Dataset(path, "w") as dataset:
-            start_file(dataset, self.grid, f"Wind-blown dust emission, {self.settings.scheme}", attributes)
+            start_file(dataset, self.grid, self._title, attributes)
             _write_time(dataset, self.periods)
-            if (land := self._land()) is not None:
-                add_map(dataset, "land_fraction", land, {"standard_name": "land_area_fraction", "units": "1"})
-            if bins := self.settings.size_bins():
-                _write_bins(dataset, bins)
-            for name in dict.fromkeys(plane.name for plane in next(iter(spool))):
+            if self._land_fraction is not None:
+                about = {"standard_name": "land_area_fraction", "units": "1"}
+                add_map(dataset, "land_fraction", self._land_fraction, about)
+            if self._bins:
+                _write_bins(dataset, self._bins)
+            for name in dict.fromkeys(plane.name for plane in first_record):
                 self._define(dataset, name)
         with h5py.File(path, "r+") as file:
             arrays = {name: file[name].id for name in file}
-            for record, planes in enumerate(spool):
+            for record, planes in enumerate(chain([first_record], later_records)):
                 for plane in planes:
                     array = arrays[plane.name]
                     array.write_direct_chunk((plane.layer, record, 0, 0)[-array.rank :], plane.data)
 
-    def _land(self) -> np.ndarray | None:
-        """Return the land mask, if the run had a map of it."""
-        land = self.plan.shares[0].surface.get("land_fraction")
-        return land if land is not None and land.ndim else None
-
-    def _define(self, dataset: Any, name: str) -> None:
-        is_flag, is_binned = name == "limiting_factor", name == "dust_emission_by_size"
+    def _define(self, dataset: netCDF4.Dataset, name: str) -> None:
+        is_flag = name == "limiting_factor"
+        leading = ("bin", "time") if name == "dust_emission_by_size" else ("time",)
         variable = dataset.createVariable(
             name,
             np.int8 if is_flag else np.float32,
-            ("bin",) * is_binned + ("time", "y", "x"),
+            (*leading, "y", "x"),
             compression="zlib",
             complevel=1,
             shuffle=False,
-            chunksizes=(1,) * is_binned + (1, *self.grid.shape),
+            chunksizes=(*(1 for _ in leading), *self.grid.shape),
             fill_value=False if is_flag else np.float32(np.nan),
         )
         element = {"long_name": f"emission flux of {name.rpartition('_')[2]} in dust", "units": FLUX_UNITS}
@@ -88,12 +94,12 @@ class CfWriter(Writer):
         variable.cell_methods = "time: mean" if self.periods.are_means else "time: point"
 
 
-def start_file(dataset: Any, grid: Grid, title: str, attributes: dict[str, Any]) -> None:
+def start_file(dataset: netCDF4.Dataset, grid: Grid, title: str, attributes: Attributes) -> None:
     """Write the global attributes, the dimensions y and x, the coordinates and the cell areas."""
     source = f"dustflux {__version__}"
     dataset.setncatts({"Conventions": "CF-1.8", "title": title, "source": source, "history": f"Written by {source}"})
     dataset.setncatts({OWN_OUTPUT_MARK: __version__, OUTPUT_VERSION_MARK: np.int32(OUTPUT_VERSION)})
-    dataset.setncatts(attributes | {f"wrf_{key}": value for key, value in grid.wrf.items()})
+    dataset.setncatts(dict(attributes) | {f"wrf_{key}": value for key, value in grid.wrf.items()})
     dataset.createDimension("y", grid.shape[0])
     dataset.createDimension("x", grid.shape[1])
     is_regular = grid.layout == "regular"
@@ -127,16 +133,16 @@ def start_file(dataset: Any, grid: Grid, title: str, attributes: dict[str, Any])
     area[:] = grid.area
 
 
-def add_map(dataset: Any, name: str, values: np.ndarray, attributes: dict[str, Any]) -> None:
+def add_map(dataset: netCDF4.Dataset, name: str, values: np.ndarray, attributes: Attributes) -> None:
     """Add a compressed field on the grid."""
     is_flag = values.dtype.kind == "i"
     dtype, fill = (np.int8, np.int8(-1)) if is_flag else (np.float32, np.float32(np.nan))
     variable = dataset.createVariable(name, dtype, ("y", "x"), compression="zlib", complevel=1, fill_value=fill)
-    variable.setncatts(ON_GRID | attributes)
+    variable.setncatts({**ON_GRID, **attributes})
     variable[:] = values.reshape(variable.shape)
 
 
-def _write_bins(dataset: Any, bins: SizeBins) -> None:
+def _write_bins(dataset: netCDF4.Dataset, bins: SizeBins) -> None:
     dataset.createDimension("bin", len(bins))
     for end, diameters in (("lower", bins.lower), ("upper", bins.upper)):
         variable = dataset.createVariable(f"bin_{end}_diameter", np.float64, ("bin",))
@@ -144,7 +150,7 @@ def _write_bins(dataset: Any, bins: SizeBins) -> None:
         variable[:] = diameters
 
 
-def _write_time(dataset: Any, periods: Periods) -> None:
+def _write_time(dataset: netCDF4.Dataset, periods: Periods) -> None:
     dataset.createDimension("time", len(periods))
     dataset.createDimension("bounds", 2)
     time = dataset.createVariable("time", np.float64, ("time",))

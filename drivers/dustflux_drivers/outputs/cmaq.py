@@ -1,19 +1,18 @@
 """An I/O API emission stream for CMAQ, in g/s per cell."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import netCDF4
 import numpy as np
 
 from dustflux.errors import InputError, unknown
-from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.outputs.ioapi_grid import IoapiGrid, describe_grid, read_griddesc
 from dustflux_drivers.outputs.periods import Periods
-from dustflux_drivers.outputs.spool import Spool
-from dustflux_drivers.outputs.writer import ModelFileWriter
-from dustflux_drivers.weather.plan import Plan
+from dustflux_drivers.outputs.spool import Record, fluxes_of
+from dustflux_drivers.outputs.writer import Attributes, ModelFileWriter
 
 # Mass fractions of wind-blown dust in CMAQ's AERO_DATA.F.
 _MODES = {
@@ -37,24 +36,27 @@ _GRAMS_PER_KG = 1000
 class CmaqWriter(ModelFileWriter):
     """CMAQ's dust species, on the run's grid or a window of it."""
 
-    def __init__(self, settings: Settings, plan: Plan, periods: Periods) -> None:
-        super().__init__(settings, plan, periods)
-        self._step = self.even_step()
-        self._described, self._cells = self._window()
+    format = "cmaq"
+
+    def __init__(
+        self, grid: Grid, periods: Periods, *, scheme: str, griddesc: Path | None, grid_name: str | None
+    ) -> None:
+        super().__init__(grid, periods)
+        self._scheme, self._step = scheme, self.even_step()
+        self._described, self._cells = self._window(griddesc, grid_name)
         if self._cells.size < self.grid.size:
-            plan.notes.append(
+            self.notes.append(
                 f"the file holds {self._cells.size:,} of the run's {self.grid.size:,} cells; the totals are of all"
             )
 
-    def _window(self) -> tuple[IoapiGrid, np.ndarray]:
-        griddesc, name = self.settings.griddesc, self.settings.grid_name
+    def _window(self, griddesc: Path | None, name: str | None) -> tuple[IoapiGrid, np.ndarray]:
         if not griddesc:
             try:
                 described = describe_grid(self.grid)
                 return described, described.cells_of(self.grid)
             except InputError as reason:
                 raise self.refusal(f"its grid is not evenly spaced in a projection of the I/O API ({reason})") from None
-        grids = read_griddesc(Path(griddesc))
+        grids = read_griddesc(griddesc)
         if name and all(name != grid.GDNAM for grid in grids):
             raise unknown(f"grid in {griddesc}:", name, [grid.GDNAM for grid in grids])
         fitting, reasons = [], []
@@ -70,7 +72,7 @@ class CmaqWriter(ModelFileWriter):
             raise InputError(f"Several grids of {griddesc} fit. Choose with --grid-name: {names}.")
         return fitting[0]
 
-    def write(self, path: Path, spool: Spool, attributes: dict[str, Any]) -> None:
+    def write(self, path: Path, records: Iterable[Record], attributes: Attributes) -> None:
         assert self.grid.area is not None
         flags = np.array([(date.strftime("%Y%j"), date.strftime("%H%M%S")) for date in self.dates]).astype(np.int32)
         grams = _GRAMS_PER_KG * self.grid.area.ravel()[self._cells]
@@ -80,20 +82,21 @@ class CmaqWriter(ModelFileWriter):
             sizes = {"TSTEP": None, "DATE-TIME": 2, "LAY": 1, "VAR": len(_SPECIES), "ROW": rows, "COL": columns}
             for dim, size in sizes.items():
                 dataset.createDimension(dim, size)
-            dataset.setncatts(self._header(*flags[0]) | attributes)
+            dataset.setncatts({**self._header(*flags[0]), **attributes})
             about = "Timestep-valid flags:  (1) YYYYDDD or (2) HHMMSS"
             _define(dataset, "TFLAG", np.int32, ("TSTEP", "VAR", "DATE-TIME"), "<YYYYDDD,HHMMSS>", about)
             for name in _SPECIES:
                 _define(dataset, name, np.float32, ("TSTEP", "LAY", "ROW", "COL"), "g/s", f"{name} in wind-blown dust")
-            for record, arrays in enumerate(spool.arrays(self.grid.shape)):
-                modes = arrays["dust_emission_by_size"].reshape(len(_MODES), -1)[:, self._cells] * grams
+            for record, planes in enumerate(records):
+                by_size = fluxes_of(planes, self.grid.shape)["dust_emission_by_size"]
+                modes = by_size.reshape(len(_MODES), -1)[:, self._cells] * grams
                 dataset["TFLAG"][record] = np.tile(flags[record], (len(_SPECIES), 1))
                 for name, (size, share) in _SPECIES.items():
                     dataset[name][record, 0] = share * modes[size]
 
-    def _header(self, day: int, clock: int) -> dict[str, Any]:
+    def _header(self, day: int, clock: int) -> dict[str, object]:
         hours, seconds = divmod(self._step, 3600)
-        header: dict[str, Any] = {
+        header: dict[str, object] = {
             "IOAPI_VERSION": "ioapi-3.2 layout".ljust(_TEXT),
             "EXEC_ID": "dustflux".ljust(_TEXT),
             "FTYPE": 1,
@@ -105,16 +108,16 @@ class CmaqWriter(ModelFileWriter):
         header |= asdict(self._described) | {"GDNAM": self._described.GDNAM[:_NAME].ljust(_NAME)}
         header |= {"VGTYP": -1, "VGTOP": np.float32(0), "VGLVLS": np.zeros(2, np.float32)}  # as area sources have
         header |= {"UPNAM": "DUSTFLUX".ljust(_NAME), "VAR-LIST": "".join(name.ljust(_NAME) for name in _SPECIES)}
-        header |= {"FILEDESC": f"Wind-blown dust, {self.settings.scheme}".ljust(_TEXT), "HISTORY": " "}
+        header |= {"FILEDESC": f"Wind-blown dust, {self._scheme}".ljust(_TEXT), "HISTORY": " "}
         return {name: np.int32(value) if isinstance(value, int) else value for name, value in header.items()}
 
-    def advice(self) -> str:
+    def advice(self, path: Path) -> str:
         return (
             "For CMAQ: raise N_EMIS_GR by one, name this file as GR_EMIS_nnn, and turn the inline dust off.\n"
             "Map the stream's label to FINE_WBDUST and COARSE_WBDUST in Desid_SizeDist."
         )
 
 
-def _define(dataset: Any, name: str, dtype: type, dims: tuple[str, ...], units: str, about: str) -> None:
+def _define(dataset: netCDF4.Dataset, name: str, dtype: type, dims: tuple[str, ...], units: str, about: str) -> None:
     attributes = {"long_name": name.ljust(_NAME), "units": units.ljust(_NAME), "var_desc": about.ljust(_TEXT)}
     dataset.createVariable(name, dtype, dims).setncatts(attributes)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dustflux_drivers.basics import timeaxis
-from dustflux_drivers.basics.timeaxis import Steps
+from dustflux_drivers.basics.steps import Steps
 
 
 @dataclass(frozen=True, eq=False)

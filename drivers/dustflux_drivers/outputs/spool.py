@@ -8,7 +8,7 @@ import struct
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from isal import isal_zlib as zlib
@@ -27,6 +27,17 @@ class Plane(NamedTuple):
     name: str
     layer: int
     data: bytes
+
+
+Record: TypeAlias = list[Plane]
+
+
+def fluxes_of(record: Record, shape: tuple[int, int]) -> dict[str, np.ndarray]:
+    """Return a record's fluxes as layers of maps, with zero for what is missing, as transport models need."""
+    layers: dict[str, list[np.ndarray]] = {}
+    for plane in record:
+        layers.setdefault(plane.name, []).append(np.frombuffer(zlib.decompress(plane.data), np.float32))
+    return {name: np.fmax(np.reshape(maps, (-1, *shape)), 0) for name, maps in layers.items()}
 
 
 def pack(record: dict[str, np.ndarray]) -> bytes:
@@ -60,22 +71,14 @@ class Spool:
         os.fsync(self._stream.fileno())
         return self._path.stat().st_size
 
-    def arrays(self, shape: tuple[int, int]) -> Iterator[dict[str, np.ndarray]]:
-        """Yield each record's fluxes as layers of maps, with zero for what is missing, as transport models need."""
-        for planes in self:
-            layers: dict[str, list[np.ndarray]] = {}
-            for plane in planes:
-                layers.setdefault(plane.name, []).append(np.frombuffer(zlib.decompress(plane.data), np.float32))
-            yield {name: np.fmax(np.reshape(maps, (-1, *shape)), 0) for name, maps in layers.items()}
-
     def append(self, packed: bytes) -> None:
         """Add the next record."""
         self._stream.write(packed)
 
-    def __iter__(self) -> Iterator[list[Plane]]:
+    def __iter__(self) -> Iterator[Record]:
         self._stream.flush()
         with self._path.open("rb") as stream:
-            planes: list[Plane] = []
+            planes: Record = []
             while header := stream.read(_HEADER.size):
                 if header == _END_OF_RECORD:
                     yield planes

@@ -2,22 +2,21 @@
 
 import re
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import netCDF4
 import numpy as np
 
 from dustflux import InputError
-from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.outputs.periods import Periods
-from dustflux_drivers.outputs.spool import Spool
-from dustflux_drivers.outputs.writer import ModelFileWriter
+from dustflux_drivers.outputs.spool import Record, fluxes_of
+from dustflux_drivers.outputs.writer import Attributes, ModelFileWriter
 from dustflux_drivers.readers.wrf import WrfFile, is_wrf
 from dustflux_drivers.storage.files import InputFile
 from dustflux_drivers.storage.marks import OWN_OUTPUT_MARK
 from dustflux_drivers.storage.stores import open_store
-from dustflux_drivers.weather.plan import Plan
 
 # By emiss_opt: the variable for dust below 2.5 um, and the one for 2.5-10 um alone.
 _SPECIES: dict[int, tuple[str, ...]] = {
@@ -36,29 +35,31 @@ _SURFACE = ("south_north", "west_east")
 class WrfChemWriter(ModelFileWriter):
     """Dust in ug m-2 s-1, in the lowest emission level."""
 
-    def __init__(self, settings: Settings, plan: Plan, periods: Periods) -> None:
-        super().__init__(settings, plan, periods)
+    format = "wrfchem"
+
+    def __init__(
+        self, grid: Grid, periods: Periods, *, emiss_opt: int | None, kemit: int | None, add_to: Path | None
+    ) -> None:
+        super().__init__(grid, periods)
+        self._emiss_opt, self._kemit, self._add_to = emiss_opt, kemit, add_to
         self._step, self._stamps = self.even_step(), [date.strftime(_STAMP) for date in self.dates]
-        if not self.grid.wrf:
+        if not grid.wrf:
             raise self.refusal("WRF-Chem reads emissions on its own grid, so the weather must be WRF's")
-        if settings.bbox:
-            raise self.refusal("WRF-Chem needs its whole domain, so --bbox cannot be used")
-        if settings.emiss_opt not in (None, *_SPECIES):
-            raise InputError(f"emiss_opt {settings.emiss_opt} has no species for dust. Use one of {sorted(_SPECIES)}.")
-        self._species = _SPECIES[settings.emiss_opt or _DEFAULT_OPTION]
+        if emiss_opt not in (None, *_SPECIES):
+            raise InputError(f"emiss_opt {emiss_opt} has no species for dust. Use one of {sorted(_SPECIES)}.")
+        self._species = _SPECIES[emiss_opt or _DEFAULT_OPTION]
         self._frames = list(self._stamps)
-        if settings.add_to:
-            self._check_existing(Path(settings.add_to))
+        if add_to:
+            self._check_existing(add_to)
         else:
-            self._wrf_attributes = plan.domain.reference.grid.wrf_header
-            stated = tuple(self._wrf_attributes.get(f"{axis}_GRID_DIMENSION") for axis in ("SOUTH-NORTH", "WEST-EAST"))
+            stated = tuple(self.grid.wrf_header.get(f"{axis}_GRID_DIMENSION") for axis in ("SOUTH-NORTH", "WEST-EAST"))
             if None not in stated and stated != tuple(length + 1 for length in self.grid.shape):
                 raise self.refusal("the weather is cut out of a larger WRF domain, and WRF-Chem needs all of it")
         if len(self._species) == 1:
-            plan.notes.append("there is no species for coarse dust: the file holds only the part below 2.5 um")
+            self.notes.append("there is no species for coarse dust: the file holds only the part below 2.5 um")
 
     def _check_existing(self, path: Path) -> None:
-        if self.settings.kemit:
+        if self._kemit:
             raise InputError(f"--kemit is for a new file; {path} keeps its own levels.")
         with open_store(InputFile(path, "netcdf")) as store:
             if OWN_OUTPUT_MARK in store.attrs:
@@ -86,12 +87,12 @@ class WrfChemWriter(ModelFileWriter):
         if absent := sorted(set(self._frames) - set(self._stamps)):
             raise InputError(f"{path} has a frame at {absent[0]}, for which this run has no step.")
         if len(set(self._frames)) < len(self._stamps):
-            self.plan.notes.append(
+            self.notes.append(
                 f"{path} has {len(self._frames)} of the run's {len(self._stamps)} times; the totals are of all"
             )
 
     def _species_in(self, path: Path, names: list[str]) -> tuple[str, ...]:
-        candidates = [self._species] if self.settings.emiss_opt else list(dict.fromkeys(_SPECIES.values()))
+        candidates = [self._species] if self._emiss_opt else list(dict.fromkeys(_SPECIES.values()))
         present = [species for species in candidates if set(species) <= set(names)]
         present = [species for species in present if len(species) == max(map(len, present))]
         if len(present) != 1:
@@ -99,9 +100,9 @@ class WrfChemWriter(ModelFileWriter):
             raise InputError(f"{path} has {'several' if present else 'none'} of {listed}. Name your --emiss-opt.")
         return present[0]
 
-    def write(self, path: Path, spool: Spool, attributes: dict[str, Any]) -> None:
-        if self.settings.add_to:
-            shutil.copyfile(self.settings.add_to, path)
+    def write(self, path: Path, records: Iterable[Record], attributes: Attributes) -> None:
+        if self._add_to:
+            shutil.copyfile(self._add_to, path)
         else:
             self._create(path)
         with netCDF4.Dataset(path, "a") as dataset:
@@ -110,17 +111,18 @@ class WrfChemWriter(ModelFileWriter):
             frames: dict[str, list[int]] = {}
             for frame, stamp in enumerate(self._frames):
                 frames.setdefault(stamp, []).append(frame)
-            for stamp, arrays in zip(self._stamps, spool.arrays(self.grid.shape), strict=True):
-                for name, dust in zip(self._species, arrays["dust_emission_by_size"], strict=False):
+            for stamp, record in zip(self._stamps, records, strict=True):
+                by_size = fluxes_of(record, self.grid.shape)["dust_emission_by_size"]
+                for name, dust in zip(self._species, by_size, strict=False):
                     for frame in frames.get(stamp, []):
                         dataset[name][frame, 0] += _MICROGRAMS_PER_KG * dust
 
     def _create(self, path: Path) -> None:
         with netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_OFFSET") as dataset:
             dataset.setncatts(
-                self._wrf_attributes | {"TITLE": " DUST EMISSIONS FOR WRF-CHEM V4.x", "START_DATE": self._stamps[0]}
+                self.grid.wrf_header | {"TITLE": " DUST EMISSIONS FOR WRF-CHEM V4.x", "START_DATE": self._stamps[0]}
             )
-            levels = self.settings.kemit or 1
+            levels = self._kemit or 1
             sizes = {
                 "Time": None,
                 "DateStrLen": 19,
@@ -140,14 +142,14 @@ class WrfChemWriter(ModelFileWriter):
                 for name in names:
                     dataset[name][frame] = 0
 
-    def advice(self) -> str:
+    def advice(self, path: Path) -> str:
         into = f"The dust is in {' and '.join(self._species)}; set dust_opt = 0, so that it is not emitted twice."
-        if self.settings.add_to:
+        if self._add_to:
             return into
-        domain = int(self._wrf_attributes.get("GRID_ID", 1))
+        domain = int(str(self.grid.wrf_header.get("GRID_ID", 1)))
         return (
             f"For WRF-Chem: name the file wrfchemi_d{domain:02}_{self._stamps[0]}, and set\n"
             f"  io_style_emissions = 2, auxinput5_interval_s = {self._step}, "
-            f"frames_per_auxinput5 = {len(self._stamps)}, kemit = {self.settings.kemit or 1}, "
-            f"emiss_opt = {self.settings.emiss_opt or _DEFAULT_OPTION}\n{into}"
+            f"frames_per_auxinput5 = {len(self._stamps)}, kemit = {self._kemit or 1}, "
+            f"emiss_opt = {self._emiss_opt or _DEFAULT_OPTION}\n{into}"
         )

@@ -2,7 +2,6 @@
 
 import warnings
 from pathlib import Path
-from typing import Any
 
 import netCDF4
 import numpy as np
@@ -105,7 +104,7 @@ class SoilSamples:
             inside = shapely.contains_xy(geometry, x, y)
             x, y = (x[inside], y[inside]) if inside.any() else shapely.get_coordinates(geometry.point_on_surface()).T
             points.append(pd.DataFrame({"district": name, "x": x, "y": y, "weight": area / x.size}))
-        frame: Any = pd.concat(points, ignore_index=True)
+        frame = pd.concat(points, ignore_index=True)
         frame[SOIL] = self.at(frame["y"].to_numpy(), frame["x"].to_numpy()) * frame[["weight"]].to_numpy()
         sums = frame.groupby("district", sort=False).sum()
         return sums[SOIL].div(sums["weight"], axis=0).reset_index()

@@ -4,11 +4,13 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dustflux import InputError
+from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.extras import require
 from dustflux_drivers.basics.text import decode_text, read_bytes
 from dustflux_drivers.grids.grid import Grid, signed_degrees
@@ -16,10 +18,13 @@ from dustflux_drivers.tables.columns import Role
 from dustflux_drivers.tables.rows import MAX_TABLE_BYTES
 from dustflux_drivers.tables.table import Table, TableOptions
 
+if TYPE_CHECKING:
+    import shapely
+
 _LONGEST_EDGE = 0.1  # degrees; GeoJSON's edges are straight in degrees, and curve in any projection
 
 
-def shapely_module() -> Any:
+def shapely_module() -> ModuleType:
     """Return the geometry library."""
     return require("shapely", "geo", "Working with polygons")
 
@@ -51,7 +56,7 @@ class Polygons:
         if not (isinstance(features, list) and features and all(isinstance(item, dict) for item in features)):
             raise InputError(f"{path} holds no GeoJSON features.")
         geometries = [_geometry(item, f"{path}, feature {number}") for number, item in enumerate(features, 1)]
-        properties: list[dict[str, Any]] = [
+        properties: list[Document] = [
             item["properties"] if isinstance(item.get("properties"), dict) else {} for item in features
         ]
         headings = list(dict.fromkeys(name for item in properties for name in item))
@@ -96,7 +101,7 @@ class Polygons:
         return owner
 
 
-def _geometry(feature: dict[str, Any], where: str) -> Any:
+def _geometry(feature: Document, where: str) -> "shapely.Geometry":
     shapely = shapely_module()
     try:
         geometry = shapely.force_2d(shapely.from_geojson(json.dumps(feature.get("geometry", feature))))

@@ -1,7 +1,7 @@
 """The grid to interpolate onto: that of a file, or a regular one in a box."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from dustflux_drivers.weather.catalog import Catalog
 from dustflux_drivers.weather.domain import Domain
 
 
-def target_grid(grid: str, bbox: Any) -> Grid:
+def target_grid(grid: str, bbox: str | Sequence[float] | None) -> Grid:
     """Return the grid of a file or, if `grid` is a number, cells of so many degrees that fill the box."""
-    settings = Settings(inputs=grid, bbox=bbox)
+    settings = Settings.of(inputs=grid, bbox=bbox)
     try:
         degrees = float(grid)
     except ValueError:

@@ -1,10 +1,11 @@
 """Maps of a positive quantity on a logarithmic scale."""
 
 import math
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 
@@ -13,6 +14,7 @@ from dustflux_drivers.grids.grid import Grid, signed_degrees
 _DECADES = 4  # shown below the highest value
 _NO_DUST, _MISSING, _LINES = "#e6e6e6", "#9fb3c8", "#333333"
 _COLOURS = ListedColormap(colormaps["YlOrBr"](np.linspace(0.08, 1, 256)))
+_BACKDROP = ListedColormap([_NO_DUST, _MISSING])
 _KEY = "grey: no dust; blue: missing input"
 
 
@@ -51,19 +53,30 @@ class MapFrame:
         """Return a field in the order of `x` and `y`."""
         return np.asarray(values.reshape(self._grid.shape)[:, self._columns])
 
-    def draw(self, axes: Any, values: np.ndarray, scale: LogNorm, *, contours: bool = False) -> Any:
+    def draw(self, axes: Axes, values: np.ndarray, scale: LogNorm, *, contours: bool = False) -> ScalarMappable:
         """Draw a field, and return what a colour bar needs."""
         values = self.shaped(values)
         positive = np.where(values > 0, values, np.nan)
-        backdrop = {"cmap": ListedColormap([_NO_DUST, _MISSING]), "vmin": 0, "vmax": 1, "rasterized": True}
+        drawn: ScalarMappable
         if not self.is_mesh:
             size = float(np.clip(40_000 / values.size, 2, 500))
-            axes.scatter(self.x, self.y, size, np.isnan(values), marker="s", linewidths=0, **backdrop)
+            axes.scatter(
+                self.x,
+                self.y,
+                size,
+                np.isnan(values),
+                marker="s",
+                linewidths=0,
+                cmap=_BACKDROP,
+                vmin=0,
+                vmax=1,
+                rasterized=True,
+            )
             drawn = axes.scatter(self.x, self.y, size, positive, marker="s", linewidths=0, norm=scale, cmap=_COLOURS)
             axes.update_datalim([(self.x.min() - 1, self.y.min() - 1), (self.x.max() + 1, self.y.max() + 1)])
         else:
             x, y = (self.x[0], self.y[:, 0]) if self._grid.layout == "regular" else (_corners(self.x), _corners(self.y))
-            axes.pcolormesh(x, y, np.isnan(values), **backdrop)
+            axes.pcolormesh(x, y, np.isnan(values), cmap=_BACKDROP, vmin=0, vmax=1, rasterized=True)
             # Contours pass over a cell without neighbours, so the cells are drawn beneath them too.
             drawn = axes.pcolormesh(x, y, positive, norm=scale, cmap=_COLOURS, rasterized=True)
             if contours and not np.isnan(positive).all():
@@ -90,7 +103,7 @@ class MapFrame:
             axes.set(xlabel="column", ylabel="row")
         return drawn
 
-    def outline(self, axes: Any, inside: np.ndarray) -> None:
+    def outline(self, axes: Axes, inside: np.ndarray) -> None:
         """Draw the border of some cells, such as the land."""
         if self.is_mesh and inside.any() and not inside.all():
             axes.contour(self.x, self.y, self.shaped(inside).astype(float), [0.5], colors=_LINES, linewidths=0.6)

@@ -3,7 +3,6 @@
 import io
 import warnings
 from pathlib import Path
-from typing import Any
 
 from matplotlib import font_manager
 from matplotlib.figure import Figure
@@ -25,17 +24,17 @@ def check_picture_name(path: Path) -> None:
 def as_png(figure: Figure) -> bytes:
     """Return a figure as the bytes of a PNG file."""
     content = io.BytesIO()
-    _render(figure, content, format="png")
+    _render(figure, content, "png")
     return content.getvalue()
 
 
-def _render(figure: Figure, target: Path | io.BytesIO, **options: Any) -> None:
+def _render(figure: Figure, target: Path | io.BytesIO, kind: str | None = None) -> None:
     installed = set(font_manager.get_font_names())
     for text in figure.findobj(Text):
         text.set_fontfamily(["DejaVu Sans", *(name for name in _CHINESE_FONTS if name in installed)])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a region's name in a script that no font has
-        figure.savefig(target, dpi=120, **options)
+        figure.savefig(target, dpi=120, format=kind)
 
 
 def save_figure(figure: Figure, path: Path) -> None:

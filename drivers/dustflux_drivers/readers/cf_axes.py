@@ -114,7 +114,8 @@ class Axes:
         except (pyproj.exceptions.CRSError, KeyError) as error:
             raise Unusable(f"has a grid_mapping that cannot be understood ({error}).") from None
         y, x = (read_whole(self._store, dim) * (1000 if self._text(dim, "units") == "km" else 1) for dim in dims)
-        longitude, latitude = transformer(crs.to_wkt()).transform(*np.meshgrid(x, y), direction="INVERSE")
+        x_of_cell, y_of_cell = np.meshgrid(x, y)
+        longitude, latitude = transformer(crs.to_wkt()).transform(x_of_cell, y_of_cell, direction="INVERSE")
         return Grid((y.size, x.size), "curvilinear", latitude, longitude), {dims[0]: "y", dims[1]: "x"}
 
     def _find_time(self, dims: tuple[str, ...]) -> TimeCoordinate | None:

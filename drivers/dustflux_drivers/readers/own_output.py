@@ -3,24 +3,25 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
+import netCDF4
 import numpy as np
 
 from dustflux import InputError
 from dustflux.sizes import SizeBins
 from dustflux_drivers.basics import timeaxis
-from dustflux_drivers.grids.grid import Grid, check_size
+from dustflux_drivers.basics.documents import Document
+from dustflux_drivers.grids.grid import Grid, Layout, check_size
 from dustflux_drivers.storage.marks import OUTPUT_VERSION, OUTPUT_VERSION_MARK
-from dustflux_drivers.storage.stores import open_netcdf
+from dustflux_drivers.storage.stores import Index, open_netcdf
 
 
 class GriddedFile:
     """Any file that we wrote on a grid."""
 
-    def __init__(self, dataset: Any, path: Path) -> None:
+    def __init__(self, dataset: netCDF4.Dataset, path: Path) -> None:
         self.dataset, self.path = dataset, path
-        self.attributes: dict[str, Any] = dataset.__dict__
+        self.attributes: Document = dataset.__dict__
         version = self.attributes.get(OUTPUT_VERSION_MARK)
         if version is None or not {"latitude", "longitude", "cell_area"} <= dataset.variables.keys():
             raise InputError(f"{path} is not a CF output of dustflux.")
@@ -32,10 +33,10 @@ class GriddedFile:
         if latitude.ndim == 1:
             self.grid = Grid(self.area.shape, "regular", latitude[:, None], longitude[None], self.area)
         else:
-            layout: Any = "curvilinear" if wrf or len(latitude) > 1 else "points"
+            layout: Layout = "curvilinear" if wrf or len(latitude) > 1 else "points"
             self.grid = Grid(self.area.shape, layout, latitude, longitude, self.area, wrf)
 
-    def read(self, name: str, index: Any = ...) -> np.ndarray:
+    def read(self, name: str, index: Index = ...) -> np.ndarray:
         """Return a variable or a part of it, with NaN where it is missing."""
         try:
             return np.asarray(np.ma.filled(self.dataset[name][index], np.nan))
@@ -46,7 +47,7 @@ class GriddedFile:
 class RunOutput(GriddedFile):
     """The output of `dustflux run`."""
 
-    def __init__(self, dataset: Any, path: Path) -> None:
+    def __init__(self, dataset: netCDF4.Dataset, path: Path) -> None:
         super().__init__(dataset, path)
         if not {"dust_emission", "time", "time_bounds"} <= dataset.variables.keys():
             raise InputError(f"{path} is not the output of dustflux run: it lacks dust_emission or its times.")

@@ -170,3 +170,8 @@ class Contents:
     grid: Grid | None = None  # also of a file that holds only coordinates
     maps: list[str] = field(default_factory=list)  # the names of all its maps, of use or not
     path: Path | None = None
+
+    @property
+    def is_wrf(self) -> bool:
+        """Whether WRF or its preprocessors wrote the file."""
+        return bool(self.grid and self.grid.wrf_header)

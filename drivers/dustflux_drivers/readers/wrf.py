@@ -194,7 +194,8 @@ class WrfFile:
         if (friction := found.get("friction_velocity")) and friction.times is not None:
             first_frames = tuple(np.flatnonzero(friction.times == self._start).tolist())
             friction.reader = _SpunUp(friction.reader, first_frames)
-            friction.remark = "UST is a placeholder in the first frame of a WRF run: missing there" * bool(first_frames)
+            if first_frames:
+                friction.remark = "UST is a placeholder in the first frame of a WRF run: missing there"
         if rain := found.get("precipitation_amount"):
             self._total_rain(rain)
         if source := found.get("source_layers"):

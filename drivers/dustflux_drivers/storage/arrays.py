@@ -1,15 +1,14 @@
 """Reading the records of an array in a store."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import netCDF4
 import numpy as np
 
 from dustflux_drivers.storage import handles
-from dustflux_drivers.storage.stores import ArrayInfo, Source, Store, open_store
+from dustflux_drivers.storage.stores import ArrayInfo, Index, Source, Store, open_store
 from dustflux_kernels import decoding
 
 _SMALL_SLAB_VALUES = 2**18  # a small grid is read many records at a time
@@ -23,7 +22,7 @@ class Packing:
 
     scale: float
     offset: float
-    fills: tuple[Any, ...]
+    fills: tuple[np.ndarray, ...]
     unsigned: bool
     valid: tuple[float, float] | None
 
@@ -63,7 +62,7 @@ class Packing:
         return values
 
 
-def read_whole(store: Store, name: str, index: Any = ...) -> np.ndarray:
+def read_whole(store: Store, name: str, index: Index = ...) -> np.ndarray:
     """Read a small array, such as a coordinate, in float64."""
     stored = store.read(name, index)
     packing = Packing.of(store.info(name))
@@ -104,7 +103,7 @@ class ArrayReader:
     def _slab(self, outer: int, records: slice, rows: slice, columns: slice) -> np.ndarray:
         store = handles.opened(self.source, lambda: open_store(self.source), self.name)
         leading = np.unravel_index(outer, self.record_shape[:-1]) if self.record_shape[:-1] else ()
-        record_index = iter([*map(int, leading), records])
+        record_index: Iterator[int | slice] = iter([*map(int, leading), records])
         spans = {"y": rows, "x": columns}
         index = [
             role if isinstance(role, int) else spans[role] if role in spans else next(record_index)

@@ -81,7 +81,7 @@ class ClassicLayout:
     def required_size(self) -> int:
         """Return the bytes up to the last value. The library reads zeros past a cut, without complaint."""
         ends = [
-            array.begin + array.size + array.has_records * (self._records - 1) * self._record_size
+            array.begin + array.size + ((self._records - 1) * self._record_size if array.has_records else 0)
             for array in self._arrays
             if self._records or not array.has_records
         ]

@@ -3,15 +3,15 @@
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from typing import Any, TypeVar
+from typing import TypeVar, cast
 
 Handle = TypeVar("Handle")
 
 _MAX_OPEN = 24  # enough for a file per variable
 
-_open: OrderedDict[Hashable, tuple[Any, ExitStack]] = OrderedDict()
+_open: OrderedDict[Hashable, tuple[object, ExitStack]] = OrderedDict()
 _users: dict[Hashable, Hashable] = {}
-_slabs: dict[Hashable, tuple[Hashable, Any]] = {}
+_slabs: dict[Hashable, tuple[Hashable, object]] = {}
 
 
 def opened(key: Hashable, opener: Callable[[], AbstractContextManager[Handle]], user: Hashable) -> Handle:
@@ -25,7 +25,7 @@ def opened(key: Hashable, opener: Callable[[], AbstractContextManager[Handle]], 
         stack = ExitStack()
         _open[key] = (stack.enter_context(opener()), stack)
     _open.move_to_end(key)
-    return _open[key][0]
+    return cast(Handle, _open[key][0])
 
 
 def slab(user: Hashable, key: Hashable, decode: Callable[[], Handle]) -> Handle:
@@ -33,7 +33,7 @@ def slab(user: Hashable, key: Hashable, decode: Callable[[], Handle]) -> Handle:
     if user not in _slabs or _slabs[user][0] != key:
         _slabs.pop(user, None)  # free it before its successor is read
         _slabs[user] = (key, decode())
-    return _slabs[user][1]
+    return cast(Handle, _slabs[user][1])
 
 
 @contextmanager

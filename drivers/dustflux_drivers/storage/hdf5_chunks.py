@@ -2,8 +2,8 @@
 
 import math
 import sys
+from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import deflate
 import h5py
@@ -15,7 +15,7 @@ _KNOWN_FILTERS = ([h5py.h5z.FILTER_DEFLATE], [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.
 SMALLEST_CHUNK = 2**13  # values; the library walks smaller ones faster than Python does
 
 
-def read_box(array: Any, spans: list[range]) -> np.ndarray | None:
+def read_box(array: h5py.Dataset, spans: list[range]) -> np.ndarray | None:
     """Return a box of an h5py dataset, or None if any of it is stored in another way, is absent or is damaged."""
     layout = array.id.get_create_plist()
     filters = [layout.get_filter(index)[0] for index in range(layout.get_nfilters())]
@@ -48,5 +48,5 @@ def _unshuffled(data: np.ndarray, chunk: np.ndarray) -> np.ndarray:
     return chunk
 
 
-def _relative(spans: list[range], origin: Any) -> tuple[slice, ...]:
+def _relative(spans: list[range], origin: Sequence[int]) -> tuple[slice, ...]:
     return tuple(slice(span.start - start, span.stop - start) for span, start in zip(spans, origin, strict=True))

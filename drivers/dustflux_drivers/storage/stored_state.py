@@ -3,12 +3,13 @@
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import netCDF4
 import numpy as np
 
 from dustflux import InputError, __version__
+from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.storage.marks import OWN_OUTPUT_MARK
 from dustflux_drivers.storage.stores import open_netcdf
@@ -35,7 +36,7 @@ class StoredState:
     drying_time: float
     time_since_rain: np.ndarray
     rain: RainTotal | None = None
-    progress: dict[str, Any] = field(default_factory=dict)
+    progress: Document = field(default_factory=dict)
     sums: dict[str, np.ndarray] = field(default_factory=dict)  # with cells along the last axis
 
     def write(self, path: Path, grid: Grid) -> None:

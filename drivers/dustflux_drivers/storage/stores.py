@@ -6,7 +6,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from types import EllipsisType
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias, cast
 
 import h5py
 import netCDF4
@@ -18,6 +19,12 @@ from dustflux_drivers.storage import hdf5_chunks
 from dustflux_drivers.storage.classic import ClassicLayout
 from dustflux_drivers.storage.files import InputFile
 
+if TYPE_CHECKING:
+    import xarray
+
+Index: TypeAlias = int | slice | EllipsisType | tuple[int | slice | EllipsisType, ...]
+Attributes: TypeAlias = Mapping[str, Any]  # the libraries give text, numbers and arrays alike
+
 
 class ArrayInfo(NamedTuple):
     """How an array is stored."""
@@ -26,25 +33,25 @@ class ArrayInfo(NamedTuple):
     shape: tuple[int, ...]
     chunks: tuple[int, ...] | None
     dtype: np.dtype
-    attrs: Mapping[str, Any]
+    attrs: Attributes
 
 
 class Store(Protocol):
     """Named arrays, read as they are stored."""
 
     names: list[str]
-    attrs: Mapping[str, Any]
+    attrs: Attributes
 
     def info(self, name: str) -> ArrayInfo: ...
 
-    def read(self, name: str, index: Any = ...) -> np.ndarray: ...
+    def read(self, name: str, index: Index = ...) -> np.ndarray: ...
 
 
 @dataclass(frozen=True, eq=False)
 class InMemory:
     """An xarray Dataset given in place of a file."""
 
-    dataset: Any
+    dataset: "xarray.Dataset"
 
     def __str__(self) -> str:
         return "the xarray Dataset"
@@ -64,7 +71,7 @@ class NetcdfStore:
         self._variables, self._label = dataset.variables, label
         self._infos: dict[str, ArrayInfo] = {}
         self.names = list(dataset.variables)
-        self.attrs: Mapping[str, Any] = dataset.__dict__
+        self.attrs: Attributes = dataset.__dict__
 
     def info(self, name: str) -> ArrayInfo:
         if name not in self._infos:
@@ -76,19 +83,20 @@ class NetcdfStore:
             self._infos[name] = ArrayInfo(variable.dimensions, variable.shape, chunks, dtype, variable.__dict__)
         return self._infos[name]
 
-    def read(self, name: str, index: Any = ...) -> np.ndarray:
+    def read(self, name: str, index: Index = ...) -> np.ndarray:
         try:
             values = self._read_directly(name, index)
             return np.asarray(self._variables[name][index]) if values is None else values
         except (RuntimeError, OSError, IndexError) as error:
             raise InputError(f"{name} in {self._label} is damaged and cannot be read ({error}).") from None
 
-    def _read_directly(self, name: str, index: Any) -> np.ndarray | None:
+    def _read_directly(self, name: str, index: Index) -> np.ndarray | None:
         """Read records of maps faster than the library does. None leaves them to it."""
         info = self.info(name)
         if not (isinstance(index, tuple) and len(index) == len(info.shape) >= 3 and info.dtype.kind in "fiu"):
             return None
-        picked = [range(size)[item] for size, item in zip(info.shape, index, strict=True)]
+        items = cast(tuple[int | slice, ...], index)
+        picked: list[int | range] = [range(size)[item] for size, item in zip(info.shape, items, strict=True)]
         spans = [span if isinstance(span, range) else range(span, span + 1) for span in picked]
         if not all(span and span.step == 1 for span in spans):
             return None
@@ -105,7 +113,7 @@ class NetcdfStore:
         return ClassicLayout(self._cleanup.enter_context(self._path.open("rb")))
 
     @cached_property
-    def _hdf5(self) -> Any:
+    def _hdf5(self) -> Mapping[str, h5py.Dataset]:
         with suppress(OSError):  # such as a file from a newer HDF5 than h5py's
             return self._cleanup.enter_context(h5py.File(self._path, "r"))
         return {}
@@ -114,7 +122,7 @@ class NetcdfStore:
 class XarrayStore:
     """An xarray Dataset, decoded or not."""
 
-    def __init__(self, dataset: Any, label: str) -> None:
+    def __init__(self, dataset: "xarray.Dataset", label: str) -> None:
         from xarray.conventions import encode_cf_variable
 
         self._variables, self._label = {str(name): item for name, item in dataset.variables.items()}, label
@@ -125,7 +133,7 @@ class XarrayStore:
                 variable.encoding = {}
                 self._variables[name] = encode_cf_variable(variable)
         self.names = list(self._variables)
-        self.attrs: Mapping[str, Any] = dataset.attrs
+        self.attrs: Attributes = dataset.attrs
 
     def info(self, name: str) -> ArrayInfo:
         variable = self._variables[name]
@@ -134,7 +142,7 @@ class XarrayStore:
         chunks = tuple(chunks) if chunks and len(chunks) == variable.ndim else None
         return ArrayInfo(tuple(map(str, variable.dims)), variable.shape, chunks, variable.dtype, attrs | variable.attrs)
 
-    def read(self, name: str, index: Any = ...) -> np.ndarray:
+    def read(self, name: str, index: Index = ...) -> np.ndarray:
         try:
             return np.asarray(self._variables[name][index].values)
         except (RuntimeError, OSError, ValueError) as error:
@@ -161,7 +169,7 @@ def open_store(source: Source) -> Iterator[Store]:
             yield NetcdfStore(path, str(source), cleanup)
 
 
-def open_netcdf(path: Path, label: str) -> Any:
+def open_netcdf(path: Path, label: str) -> netCDF4.Dataset:
     """Open a netCDF file for reading, unless it is cut short."""
     try:
         with path.open("rb") as stream:

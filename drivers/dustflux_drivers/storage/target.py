@@ -5,9 +5,9 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from dustflux import InputError
+from dustflux_drivers.basics.settings import OptionalPath
 
 
 def check_target(target: Path, inputs: Iterable[Path], *, overwrite: bool) -> None:
@@ -27,7 +27,7 @@ def check_target(target: Path, inputs: Iterable[Path], *, overwrite: bool) -> No
         raise InputError(f"The folder of the output, {target.parent}, is not writable.")
 
 
-def check_targets(targets: Iterable[Any], inputs: Iterable[Any], *, overwrite: bool) -> list[Path]:
+def check_targets(targets: Iterable[OptionalPath], inputs: Iterable[OptionalPath], *, overwrite: bool) -> list[Path]:
     """Check a command's outputs, and return their paths. Either list may hold None for a flag that is not given."""
     paths, sources = ([Path(name) for name in names if name] for names in (targets, inputs))
     if len({path.resolve() for path in paths}) < len(paths):

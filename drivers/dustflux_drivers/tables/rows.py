@@ -94,7 +94,7 @@ def _delimiter(sample: str) -> str:
     return max(_DELIMITERS, key=score)
 
 
-def _as_text(value: Any, is_percent: bool = False) -> str:
+def _as_text(value: object, is_percent: bool = False) -> str:
     if isinstance(value, datetime.datetime):
         return (value + datetime.timedelta(microseconds=500_000)).isoformat(" ", "seconds")
     if isinstance(value, datetime.timedelta):

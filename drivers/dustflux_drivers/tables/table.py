@@ -158,7 +158,11 @@ class Table:
 
     def where(self, row: int) -> str:
         """Name a row for a message."""
-        return f"{self.origin}, {self._row_word} {self.lines[row]}"
+        return f"{self.origin}, {self.row_name(row)}"
+
+    def row_name(self, row: int) -> str:
+        """Name a row within its file."""
+        return f"{self._row_word} {self.lines[row]}"
 
     def require(self, column: str | int, good: np.ndarray, complaint: str) -> None:
         """Refuse the table at its first row that is not good."""

@@ -5,17 +5,17 @@ import io
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from tabulate import tabulate
 
+from dustflux_drivers.basics.notes import Note, worded
 from dustflux_drivers.storage.target import whole_file
 
 _SIGNED_NUMBER = re.compile(r"[+-][\d.,]*(e[+-]?\d+)?", re.IGNORECASE)
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if pd.isna(value):
         return ""
     if isinstance(value, float):
@@ -44,7 +44,7 @@ def printable(text: str) -> str:
 def show(frame: pd.DataFrame, most_rows: int = 40) -> str:
     """Lay a frame out for the terminal, without its index."""
 
-    def text(value: Any) -> str:
+    def text(value: object) -> str:
         if isinstance(value, float) and not pd.isna(value):
             return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
         return "" if pd.isna(value) else printable(str(value))
@@ -55,7 +55,7 @@ def show(frame: pd.DataFrame, most_rows: int = 40) -> str:
     return str(table) + (f"\n... and {len(frame) - most_rows:,} more rows" if len(frame) > most_rows else "")
 
 
-def show_notes(notes: Iterable[str]) -> str:
+def show_notes(notes: Iterable[Note]) -> str:
     """Lay out notes under their title, each once."""
-    lines = [f"  {printable(note)}" for note in dict.fromkeys(notes)]
+    lines = [f"  {printable(note)}" for note in worded(notes)]
     return "\n".join(["\nAssumed", *lines]) if lines else ""

@@ -1,13 +1,13 @@
 """Everything that the inputs and surface files hold."""
 
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from dustflux.errors import InputError, unknown
-from dustflux_drivers.basics.settings import Mapped, Settings, split_surface
+from dustflux_drivers.basics.settings import Input, Mapped, Settings, split_surface
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.readers import cf, grib, rasters, wrf
 from dustflux_drivers.readers.quantities import BY_NAME, QUANTITIES, Pace
@@ -74,9 +74,9 @@ class Catalog:
         more = len(self.inputs) - 1
         return self.inputs[0].file + (f" (with {more} more file{'s' if more > 1 else ''})" if more else "")
 
-    def _scan(self, entries: Any, mapping: Mapping[str, Mapped], holds: str) -> Iterator[Contents]:
-        datasets = [entry for entry in entries if hasattr(entry, "data_vars")]
-        files = find_files(entry for entry in entries if not hasattr(entry, "data_vars"))
+    def _scan(self, entries: Sequence[Input], mapping: Mapping[str, Mapped], holds: str) -> Iterator[Contents]:
+        datasets = [entry for entry in entries if not isinstance(entry, str | os.PathLike)]
+        files = find_files(entry for entry in entries if isinstance(entry, str | os.PathLike))
         self.paths += [Path(dataset.encoding["source"]) for dataset in datasets if "source" in dataset.encoding]
         sources: list[Source] = [*files, *map(InMemory, datasets)]
         for source in sources:

@@ -45,10 +45,10 @@ class Domain:
         self._placements: dict[tuple[Grid, bool, bool], Placement] = {}
         grid = self._whole if box is None else self._whole.part(rows, columns)
         area = self._areas()
-        self.area_is_known = area is not None
         if area is None:
             self.notes.append("the input's points have no area: each counts as 1 m2")
-        self.grid = replace(grid, area=np.ones(grid.shape) if area is None else area[np.ix_(rows, columns)])
+        area = np.ones(grid.shape) if area is None else area[np.ix_(rows, columns)]
+        self.grid = replace(grid, area=area, wrf_header=reference.grid.wrf_header)
 
     def place(self, variable: Variable, *, is_map: bool) -> Placed:
         """Return a variable on the run's cells. Only a surface map may lie on another grid."""

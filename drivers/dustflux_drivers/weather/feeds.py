@@ -7,7 +7,8 @@ import numpy as np
 
 from dustflux import InputError
 from dustflux_drivers.basics.findings import Findings
-from dustflux_drivers.basics.timeaxis import MONTH, Steps
+from dustflux_drivers.basics.steps import Steps
+from dustflux_drivers.basics.timeaxis import MONTH
 from dustflux_drivers.readers.quantities import Pace
 from dustflux_drivers.weather.domain import Domain, Placed
 from dustflux_drivers.weather.monthly import MonthlyMeans

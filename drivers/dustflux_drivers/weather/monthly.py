@@ -5,7 +5,8 @@ import numpy as np
 from dustflux import InputError
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.findings import Findings
-from dustflux_drivers.basics.timeaxis import DAY, HOUR, Steps
+from dustflux_drivers.basics.steps import Steps
+from dustflux_drivers.basics.timeaxis import DAY, HOUR
 from dustflux_drivers.readers.variable import Variable
 from dustflux_drivers.weather.domain import Placed
 from dustflux_drivers.weather.rain_products import ERA5_LAND_SPACING, has_ecmwf_name, has_spacing

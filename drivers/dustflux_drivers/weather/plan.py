@@ -1,13 +1,14 @@
 """From settings to everything that a run needs, with every check that can be made beforehand."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from dustflux import InputError, Surface
 from dustflux.fields import Need
+from dustflux_drivers.basics.notes import Note
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.readers.quantities import Pace
@@ -40,18 +41,26 @@ class Share:
     fixed_weather: dict[str, np.ndarray]
     changing_weather: list[str]
 
+    def land_map(self) -> np.ndarray | None:
+        """Return the land fraction, if it comes from a map."""
+        land = self.surface.get("land_fraction")
+        return land if land is not None and land.ndim else None
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A run that is ready to start."""
+    """A run that is ready to start. The first rank makes it, and every rank holds it."""
 
-    catalog: Catalog
-    domain: Domain
+    reference: Variable  # whose grid and times are the run's
     weather: Weather
     shares: list[Share]
     readings: dict[str, str]  # how each field is read
-    notes: list[str]  # what is assumed
+    notes: list[Note]  # what is assumed
     initial_state: StoredState | None
+
+    def with_notes(self, more: Iterable[Note]) -> "Plan":
+        """Return the plan with further notes."""
+        return replace(self, notes=[*self.notes, *more])
 
 
 def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *, monthly: bool = False) -> Plan:
@@ -100,8 +109,7 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
     notes += domain.notes + maker.notes + _unused(catalog, maker.used_files | {domain.coordinates_from})
     notes += [f"--set {name} is not used by {purpose}" for name in supplier.constants if name not in maker.readings]
     return Plan(
-        catalog,
-        domain,
+        domain.reference,
         Weather(domain.grid, steps, feeds),
         shares,
         maker.readings,
@@ -135,7 +143,7 @@ def _pacing_variables(catalog: Catalog, supply: Supply) -> list[Variable]:
 def _unused(catalog: Catalog, used_files: set[str]) -> list[str]:
     """Report the files that give nothing. A surface file that we cannot make sense of is an error."""
     for contents in catalog.surfaces:
-        if not contents.variables and contents.file not in used_files and not contents.kind.startswith("WRF"):
+        if not contents.variables and contents.file not in used_files and not contents.is_wrf:
             raise InputError(
                 f"{contents.file} holds no known surface field (it has {', '.join(contents.maps) or 'no maps'}).\n"
                 f"Say what it holds, as in --surface roughness_length={contents.file}, or under [variables]."

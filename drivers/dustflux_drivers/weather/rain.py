@@ -8,7 +8,8 @@ from dustflux import InputError
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.choices import PRODUCTS
 from dustflux_drivers.basics.findings import Findings
-from dustflux_drivers.basics.timeaxis import HOUR, Steps
+from dustflux_drivers.basics.steps import Steps
+from dustflux_drivers.basics.timeaxis import HOUR
 from dustflux_drivers.readers.rain_windows import RUNNING_TOTALS, accumulation_starts
 from dustflux_drivers.storage.stored_state import RainTotal, StoredState
 from dustflux_drivers.weather.domain import Placed

@@ -5,7 +5,8 @@ import numpy as np
 from dustflux import InputError
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.choices import PRODUCTS
-from dustflux_drivers.basics.timeaxis import DAY, HOUR, Steps
+from dustflux_drivers.basics.steps import Steps
+from dustflux_drivers.basics.timeaxis import DAY, HOUR
 from dustflux_drivers.grids.areas import axis_spacing
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.readers.rain_windows import RUNNING_TOTALS, accumulation_starts

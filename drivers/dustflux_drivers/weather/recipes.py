@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,22 +25,34 @@ _ECMWF_VEGETATION = (
 _GAS_CONSTANT = 287.05  # J kg-1 K-1, of dry air
 _LAND_SHARES = {"farmland_fraction": (LandUse.FARMLAND,), "grassland_fraction": (LandUse.GRASSLAND, LandUse.WOODLAND)}
 
-# What to suggest for a field that no file holds.
+
+class StandIn(NamedTuple):
+    """What to suggest for a field that no file holds."""
+
+    meaning: str
+    value: str = ""  # for --set
+
+
 STAND_INS = {
-    "wind_speed": "assume one speed with --set wind_speed=5",
-    "friction_velocity": "choose a scheme or --param friction_velocity that takes the wind",
-    "precipitation_rate": "assume dry weather with --set precipitation_rate=0",
-    "green_fraction": "assume bare ground with --set green_fraction=0",
-    "soil_class": "assume one soil with --set soil_class=sand",
-    "soil_moisture": "assume dry soil with --set soil_moisture=0",
-    "source_function": "assume one value with --set source_function=0.25",
-    "clay_fraction": "assume one value with --set clay_fraction=0.1",
-    "sand_fraction": "assume one value with --set sand_fraction=0.6",
-    "porosity": "assume one value with --set porosity=0.43",
-    "texture": "assume one with --set texture=loam",
-    "source_area": "assume one with --set source_area=china_2",
-    "land_use": "assume one use with --set land_use=farmland",
+    "wind_speed": StandIn("assume one speed", "5"),
+    "friction_velocity": StandIn("choose a scheme or --param friction_velocity that takes the wind"),
+    "precipitation_rate": StandIn("assume dry weather", "0"),
+    "green_fraction": StandIn("assume bare ground", "0"),
+    "soil_class": StandIn("assume one soil", "sand"),
+    "soil_moisture": StandIn("assume dry soil", "0"),
+    "source_function": StandIn("assume one value", "0.25"),
+    "clay_fraction": StandIn("assume one value", "0.1"),
+    "sand_fraction": StandIn("assume one value", "0.6"),
+    "porosity": StandIn("assume one value", "0.43"),
+    "texture": StandIn("assume one", "loam"),
+    "source_area": StandIn("assume one", "china_2"),
+    "land_use": StandIn("assume one use", "farmland"),
 }
+
+
+def stand_in_for(field: str) -> StandIn:
+    """Return the suggestion for any field."""
+    return STAND_INS.get(field, StandIn("give a value", "..."))
 
 
 @dataclass(frozen=True)

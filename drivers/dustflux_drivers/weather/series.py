@@ -9,7 +9,8 @@ import numpy as np
 from dustflux import InputError
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.findings import Findings
-from dustflux_drivers.basics.timeaxis import DAY, Steps
+from dustflux_drivers.basics.steps import Steps
+from dustflux_drivers.basics.timeaxis import DAY
 from dustflux_drivers.readers.variable import Variable
 from dustflux_drivers.storage.arrays import chunk_length
 from dustflux_drivers.weather.domain import Placed

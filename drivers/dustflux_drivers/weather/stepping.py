@@ -9,8 +9,9 @@ from dustflux import InputError
 from dustflux.fields import WEATHER_FIELDS
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.findings import Findings
+from dustflux_drivers.basics.notes import Note
 from dustflux_drivers.basics.settings import Settings
-from dustflux_drivers.basics.timeaxis import Steps
+from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.readers.variable import Variable
 from dustflux_drivers.storage.stored_state import RainTotal, StoredState
@@ -66,7 +67,7 @@ class Weather:
 
 def choose_steps(
     variables: list[Variable], settings: Settings, state: StoredState | None, *, monthly: bool
-) -> tuple[Steps, list[str]]:
+) -> tuple[Steps, list[Note]]:
     """Return the steps at the times of these variables, within the settings' period, and notes on them."""
     calendar = variables[0].calendar
     times = np.unique(np.concatenate([usable_times(variable, calendar) for variable in variables]))
@@ -94,10 +95,10 @@ def choose_steps(
     return steps, notes
 
 
-def _after(state: StoredState, steps: Steps) -> tuple[Steps, list[str]]:
+def _after(state: StoredState, steps: Steps) -> tuple[Steps, list[Note]]:
     """Return the steps that continue an earlier run."""
     ended = timeaxis.label(state.time, state.calendar)
-    notes = [f"the run continues one that ended on {ended}"]
+    notes: list[Note] = [f"the run continues one that ended on {ended}"]
     if steps.times[0] == state.time and len(steps) > 1:  # consecutive WRF files often share a frame
         steps = steps.between(state.time + 1, math.inf)
         notes.append(f"the record of {ended} belongs to that run, and is left out")

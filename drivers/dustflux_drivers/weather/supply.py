@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.readers.quantities import QUANTITIES, Pace
 from dustflux_drivers.readers.variable import Variable
 from dustflux_drivers.weather.catalog import Catalog
-from dustflux_drivers.weather.recipes import STAND_INS, Recipe, recipes_for
+from dustflux_drivers.weather.recipes import Recipe, recipes_for, stand_in_for
 
 
 @dataclass(frozen=True)
@@ -106,7 +105,7 @@ class Supplier:
         """Say what was looked for in vain, and how to supply it."""
         wanted = need.shown or need.any_of[0]
         about = f", {FIELDS[wanted].about}" if wanted in FIELDS else ""
-        in_wrf = self.catalog.inputs[0].kind.startswith("WRF")
+        in_wrf = self.catalog.inputs[0].is_wrf
         ways = []
         for recipe in (recipe for name in need.any_of for recipe in recipes_for(name, self._tables)):
             quantities = [QUANTITIES[name] for name in recipe.quantities]
@@ -116,8 +115,9 @@ class Supplier:
             else:
                 ways.append(" + ".join(quantity.looked_for(in_wrf=in_wrf)[0] for quantity in quantities))
         add = "Add the file that holds it" if QUANTITIES[wanted].pace is Pace.FAST else "Give a map with --surface"
-        stand_in = STAND_INS.get(wanted, f"give a value with --set {wanted}=..." if wanted in FIELDS else "")
-        remedy = f"{add}, or {stand_in}" if stand_in else add
+        meaning, value = stand_in_for(wanted)
+        flag = f" with --set {wanted}={value}" if value else ""
+        remedy = f"{add}, or {meaning}{flag}" if wanted in FIELDS else add
         return f"no {wanted}{about} (looked for {', '.join(dict.fromkeys(ways))}).\n    {remedy}."
 
     def _ingredients(self, recipe: Recipe) -> tuple[Ingredient, ...]:
@@ -162,18 +162,19 @@ def monthly_one(variables: list[Variable]) -> Variable | None:
         return variables[0]
     # Means by hour of day are stamped on the first day of each month.
     sparse = days.size >= 2 and np.ptp(days) >= max(27, 9 * days.size)
-    on_first_days = sparse and all(day.day <= 2 for day in timeaxis.date(days * timeaxis.DAY, variables[0].calendar))
+    on_first_days = sparse and all(day.day <= 2 for day in timeaxis.dates(days * timeaxis.DAY, variables[0].calendar))
     return variables[0] if on_first_days else None
 
 
-def constant_value(name: str, value: Any) -> float:
+def constant_value(name: str, value: object) -> float:
     """Return the checked value of a field that is given by --set."""
     if name not in FIELDS:
         raise unknown("field for --set:", name, FIELDS)
-    if isinstance(value, bool | Mapping) or np.ndim(value):
+    if isinstance(value, bool | Mapping) or np.asarray(value, object).ndim:
         raise InputError(f"--set {name} takes one value, not {value!r}. Give a map with --surface.")
-    with suppress(TypeError, ValueError):  # a class may be given by name
-        value = float(value)
+    if isinstance(value, str):
+        with suppress(ValueError):  # a class may be given by name
+            value = float(value)
     array = FIELDS[name].as_array(value)
     FIELDS[name].check(array)
     if np.isnan(array):

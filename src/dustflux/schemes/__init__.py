@@ -1,7 +1,7 @@
 """The schemes, by name: our own, and those that other packages offer as `dustflux.schemes` entry points."""
 
 import functools
-from typing import Any
+from typing import TYPE_CHECKING
 
 from dustflux.errors import InputError, unknown
 from dustflux.schemes.afwa import Afwa
@@ -14,6 +14,9 @@ from dustflux.schemes.shared import MaskParameters
 from dustflux.schemes.tegen_fung import TegenFung
 from dustflux.schemes.tianjin import Tianjin
 from dustflux.schemes.westphal import Westphal
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
 
 __all__ = ["DEFAULT_SCHEME", "FormulaScheme", "MaskParameters", "Scheme", "scheme_named", "scheme_names"]
 
@@ -31,7 +34,7 @@ _SCHEMES: dict[str, type[Scheme]] = {
 
 
 @functools.cache
-def _offered() -> dict[str, Any]:
+def _offered() -> dict[str, "EntryPoint"]:
     from importlib.metadata import entry_points
 
     return {entry.name: entry for entry in entry_points(group="dustflux.schemes")}

@@ -33,7 +33,7 @@ class AfwaParameters(Parameters):
     alpha: float = number(1.0, "1", "the tuning factor, dust_alpha in WRF-Chem", 0.0, 1000.0)
 
 
-class Afwa(Scheme):
+class Afwa(Scheme[AfwaParameters]):
     """The saltation flux of nine grain sizes, times a sandblasting efficiency and a source map."""
 
     parameter_class = AfwaParameters

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from dustflux.sizes import SizeBins
 from dustflux.surface import Surface
 from dustflux_kernels.cells import Cells
 from dustflux_kernels.outputs import Outputs
+
+OwnParameters = TypeVar("OwnParameters", bound=Parameters)
 
 WITH_FRICTION_VELOCITY = ("limiting_factor", "friction_velocity", "threshold_friction_velocity")
 
@@ -27,7 +29,7 @@ class Step(NamedTuple):
     drying_ticks: int
 
 
-class Scheme(ABC):
+class Scheme(ABC, Generic[OwnParameters]):
     """A dust emission formula on one surface. Whatever does not change in time is computed in `__init__`."""
 
     parameter_class: ClassVar[type[Parameters]]
@@ -37,20 +39,20 @@ class Scheme(ABC):
     can_emit: np.ndarray  # flat; True where some weather could raise dust
 
     @abstractmethod
-    def __init__(self, surface: Surface, parameters: Any) -> None: ...
+    def __init__(self, surface: Surface, parameters: OwnParameters) -> None: ...
 
     @classmethod
     @abstractmethod
-    def surface_needs(cls, parameters: Any) -> list[Need]:
+    def surface_needs(cls, parameters: OwnParameters) -> list[Need]:
         """Declare the surface fields that these parameters call for."""
 
     @classmethod
     @abstractmethod
-    def weather_needs(cls, parameters: Any, surface: Surface | None) -> list[Need]:
+    def weather_needs(cls, parameters: OwnParameters, surface: Surface | None) -> list[Need]:
         """Declare the weather fields, the one that sets the time steps first. `surface` may be unknown."""
 
     @classmethod
-    def cautions(cls, parameters: Any) -> list[str]:
+    def cautions(cls, parameters: OwnParameters) -> list[str]:
         """Return what a user of these parameters should be told."""
         return []
 

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dustflux import thresholds
 from dustflux.errors import InputError
@@ -14,28 +15,28 @@ from dustflux.surface import Surface
 from dustflux_kernels.masks import apply_masks
 
 
-class FormulaScheme(Scheme):
+class FormulaScheme(Scheme[MaskParameters]):
     """Gives `flux` the checked `fields`, and applies the land, greenness, rain and snow masks to its result."""
 
     parameter_class: ClassVar[type[MaskParameters]] = MaskParameters
     fields: ClassVar[tuple[str, ...]]  # weather and surface fields; the first weather field sets the time steps
 
-    def __init__(self, surface: Surface, parameters: Any) -> None:
+    def __init__(self, surface: Surface, parameters: MaskParameters) -> None:
         self.parameters = parameters
         self._surface = {name: surface.cells(name) for name in self.fields if name in SURFACE_FIELDS}
         self._erodible = thresholds.erodible_share(surface).astype(np.float32)
         self.can_emit = self._erodible > 0
 
     @abstractmethod
-    def flux(self, *arguments: Any, **fields: Any) -> Any:
+    def flux(self, *arguments: Any, **fields: Any) -> ArrayLike:
         """Return the flux below 20 um from bare, dry land in kg m-2 s-1, given flat arrays of `fields` by name."""
 
     @classmethod
-    def surface_needs(cls, parameters: Any) -> list[Need]:
+    def surface_needs(cls, parameters: MaskParameters) -> list[Need]:
         return [Need((name,)) for name in cls.fields if name in SURFACE_FIELDS] + ERODIBLE_LAND
 
     @classmethod
-    def weather_needs(cls, parameters: Any, surface: Surface | None) -> list[Need]:
+    def weather_needs(cls, parameters: MaskParameters, surface: Surface | None) -> list[Need]:
         for name in cls.fields:
             if name not in WEATHER_FIELDS and name not in SURFACE_FIELDS:
                 raise InputError(f"The scheme {cls.__name__} asks for {name!r}, which is not a field of dustflux.")

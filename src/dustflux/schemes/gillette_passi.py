@@ -26,7 +26,7 @@ class GillettePassiParameters(FrictionParameters):
     weibull_shape: float | None = number(None, "1", "shape k of a sub-grid wind distribution", 1.0, 20.0)
 
 
-class GillettePassi(Scheme):
+class GillettePassi(Scheme[GillettePassiParameters]):
     """F = C u*^4 (1 - u*t/u*) on the land that is erodible, bare, snow-free and dry."""
 
     parameter_class = GillettePassiParameters
@@ -46,11 +46,17 @@ class GillettePassi(Scheme):
     def surface_needs(cls, parameters: GillettePassiParameters) -> list[Need]:
         soil = ("soil_class", "roughness_length", "threshold_friction_velocity")
         maps = [Need((name,), optional=True) for name in soil[1:]]
-        return [Need(soil), *ERODIBLE_LAND, *maps, *SOIL_WATER * parameters.soil_moisture]
+        needs = [Need(soil), *ERODIBLE_LAND, *maps]
+        if parameters.soil_moisture:
+            needs += SOIL_WATER
+        return needs
 
     @classmethod
     def weather_needs(cls, parameters: GillettePassiParameters, surface: Surface | None) -> list[Need]:
-        return parameters.weather_needs() + [Need(("soil_moisture",))] * parameters.soil_moisture
+        needs = parameters.weather_needs()
+        if parameters.soil_moisture:
+            needs.append(Need(("soil_moisture",)))
+        return needs
 
     @classmethod
     def cautions(cls, parameters: GillettePassiParameters) -> list[str]:

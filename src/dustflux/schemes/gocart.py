@@ -31,7 +31,7 @@ class GocartParameters(Parameters):
     )
 
 
-class Gocart(Scheme):
+class Gocart(Scheme[GocartParameters]):
     """F = C S s U^2 (U - Ut) in each of five bins."""
 
     parameter_class = GocartParameters

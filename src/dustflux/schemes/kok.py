@@ -28,7 +28,7 @@ class KokParameters(FrictionParameters):
     constant: float = number(0.02, "1", "the tuning factor, as in GOCART2G", 0.0, 100.0)
 
 
-class Kok(Scheme):
+class Kok(Scheme[KokParameters]):
     """The flux follows from the soil's threshold, which is also its measure of erodibility."""
 
     parameter_class = KokParameters

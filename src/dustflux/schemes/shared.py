@@ -45,7 +45,9 @@ class WetnessParameters(Parameters):
     def mask_needs(self) -> list[Need]:
         """Declare the weather that the masks read."""
         needs = [Need(("precipitation_rate",)), Need(("snow_cover", "snow_depth"), optional=True, without=NO_SNOW)]
-        return needs + [Need(("soil_temperature",))] * self.frozen_soil
+        if self.frozen_soil:
+            needs.append(Need(("soil_temperature",)))
+        return needs
 
     def masks(self, step: Step, green_limit: float = 0.0) -> Masks:
         """Gather the kernel's mask inputs. Without a `green_limit`, vegetation is left to the formula."""
@@ -56,7 +58,10 @@ class WetnessParameters(Parameters):
             weather.get("snow_cover"),
             weather.get("snow_depth"),
             weather.get("soil_temperature"),
-            *step[2:],
+            step.dry_ticks,
+            step.next_dry_ticks,
+            step.step_ticks,
+            step.drying_ticks,
             self.rain_threshold * _ROUNDING_MARGIN,
             green_limit,
             self.covering_snow_depth,
@@ -93,8 +98,9 @@ class FrictionParameters(MaskParameters):
 
     def surface_needs(self) -> list[Need]:
         """Declare the erodible land and, for u* from the wind, its roughness."""
-        roughness = [Need(("soil_class", "roughness_length")), Need(("roughness_length",), optional=True)]
-        return roughness * (self.friction_velocity == "surface") + ERODIBLE_LAND
+        if self.friction_velocity == "model":
+            return list(ERODIBLE_LAND)
+        return [Need(("soil_class", "roughness_length")), Need(("roughness_length",), optional=True), *ERODIBLE_LAND]
 
     def drag(self, surface: Surface) -> np.ndarray:
         """Return u* per unit of `speed_field`; zero for class `none`, which has no z0."""
@@ -105,7 +111,9 @@ class FrictionParameters(MaskParameters):
 
     def cautions(self) -> list[str]:
         """Warn of the weather model's u*."""
+        if self.friction_velocity != "model":
+            return []
         return [
             "the weather model's u* includes drag on plants and terrain, so it needs a far smaller constant: "
             "with the default one, gillette-passi gives over 100 times too much dust in a desert test case"
-        ] * (self.friction_velocity == "model")
+        ]

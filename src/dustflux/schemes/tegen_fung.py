@@ -21,7 +21,7 @@ class TegenFungParameters(MaskParameters):
     threshold: float = number(6.5, "m s-1", "wind at 10 m from which dust rises", 0.0, 50.0)
 
 
-class TegenFung(Scheme):
+class TegenFung(Scheme[TegenFungParameters]):
     """F = C1 U^2 (U - Ut)."""
 
     parameter_class = TegenFungParameters

@@ -23,7 +23,7 @@ class TianjinParameters(WetnessParameters, erosion.ErosionParameters):
     """Settings of the Tianjin scheme."""
 
 
-class Tianjin(Scheme):
+class Tianjin(Scheme[TianjinParameters]):
     """The erosion modulus of each step's wind, times the topsoil's share of dust."""
 
     parameter_class = TianjinParameters

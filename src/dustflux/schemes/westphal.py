@@ -22,7 +22,7 @@ class WestphalParameters(FrictionParameters):
     threshold: float = number(0.6, "m s-1", "friction velocity above which dust rises", 0.0, 10.0)
 
 
-class Westphal(Scheme):
+class Westphal(Scheme[WestphalParameters]):
     """F = C u*^4 above a fixed threshold."""
 
     parameter_class = WestphalParameters

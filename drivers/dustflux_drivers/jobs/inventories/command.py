@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +9,11 @@ import pandas as pd
 from dustflux import InputError
 from dustflux.inventory import InventoryParameters
 from dustflux_drivers.basics.settings import Settings
-from dustflux_drivers.basics.team import Team
+from dustflux_drivers.basics.team import OnRoot, Team
 from dustflux_drivers.grids.placement import locate
 from dustflux_drivers.jobs.inventories import pictures
 from dustflux_drivers.jobs.inventories.from_table import TableInventory, from_table
-from dustflux_drivers.jobs.inventories.from_weather import from_weather, plan_inventory
+from dustflux_drivers.jobs.inventories.from_weather import InventoryPlan, from_weather, plan_inventory
 from dustflux_drivers.jobs.inventories.gridded import onto_grid, write_inventory
 from dustflux_drivers.jobs.inventories.rates import SIZES, Inventory, rate_name
 from dustflux_drivers.jobs.inventories.sources import source_table
@@ -47,13 +46,10 @@ def make_inventory(settings: Settings, extras: Extras, team: Team) -> str | None
     """Write the inventory and all that is asked for beside it; return the report on the first rank."""
     with team.guarded(), handles.reading():
         parameters = team.together(lambda: InventoryParameters.from_mapping(settings.param))
-        job: Any = team.on_root(lambda: _Job(settings, extras, parameters))
-        result = (
-            from_weather(team, job and job.planned, settings, parameters)
-            if team.broadcast(job and not job.rows)
-            else None
-        )
-        return team.on_root(lambda: job.finish(result))
+        job = OnRoot(team, lambda: _Job(settings, extras, parameters))
+        planned = job.ask(lambda own: own.planned)
+        result = from_weather(team, planned, settings.elements, parameters) if planned else None
+        return job.do(lambda own: own.finish(result))
 
 
 class _Job:
@@ -64,10 +60,11 @@ class _Job:
             raise InputError("No output given. Name the file to write with -o.")
         self._settings, self._extras, self._parameters = settings, extras, parameters
         self.rows: TableInventory | None = None
-        if len(settings.inputs) == 1 and is_table(Path(settings.inputs[0])):
-            inputs = [Path(settings.inputs[0])]
-            for name in ("surface", "start", "end", "product", "step", *["bbox"] * (not extras.grid)):
-                if getattr(settings, name):
+        self.planned: InventoryPlan | None = None
+        if len(settings.inputs) == 1 and is_table(table := Path(str(settings.inputs[0]))):
+            inputs = [table]
+            for name in ("surface", "start", "end", "product", "step", "bbox"):
+                if getattr(settings, name) and not (name == "bbox" and extras.grid):
                     raise InputError(f"--{name} is for gridded weather, not for a table.")
             self.rows = from_table(
                 inputs[0], extras.table, settings.set, settings.elements, parameters, partial_year=extras.partial_year
@@ -78,7 +75,7 @@ class _Job:
                 raise InputError("--grid is for a table of points. Gridded weather keeps its own grid.")
             catalog = Catalog.scan(settings)
             self.planned, inputs = plan_inventory(catalog, settings, partial_year=extras.partial_year), catalog.paths
-            self._grid = self.planned[0].weather.grid
+            self._grid = self.planned.plan.weather.grid
         if self._grid and Path(settings.output).suffix.lower() == ".csv":
             raise InputError(
                 f"An inventory on a grid is netCDF, so {settings.output} is misnamed. For a table, add --totals."
@@ -152,5 +149,5 @@ class _Job:
                 write_csv(extras.source_table, source_table(result, self._regions, hectares, self._storms))
             if extras.pictures:
                 pictures.draw_all(extras.pictures, emissions, totals, self._regions)
-        notes = [note for note in emissions.notes if note != result.partial_year]
-        return "\n\n".join(parts) + "\n" + show_notes(result.notes + notes + self._regions.notes + self._storm_notes)
+        notes = [*result.notes, *emissions.notes, *self._regions.notes, *self._storm_notes]
+        return "\n\n".join(parts) + "\n" + show_notes(notes)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from dustflux.classes import AridityZone, Texture
 from dustflux.errors import InputError, unknown
 from dustflux.inventory import DEFAULT_FACTORS, SEASONS, InventoryParameters
 from dustflux.textures import texture_named
+from dustflux_drivers.basics.notes import without
 from dustflux_drivers.basics.timeaxis import HOUR
 from dustflux_drivers.jobs.inventories.climatology import Climatology, lacking_months, seasons_of
 from dustflux_drivers.jobs.inventories.rates import (
@@ -29,6 +30,8 @@ from dustflux_drivers.tables.columns import Role, key
 from dustflux_drivers.tables.table import Table, TableOptions
 from dustflux_drivers.tables.times import has_times
 from dustflux_drivers.weather.supply import constant_value
+
+Column: TypeAlias = list[str] | np.ndarray
 
 REGION = Role("region", "district county 区域 地区 区县 源区")
 
@@ -71,24 +74,26 @@ class TableInventory:
 
     inventory: Inventory
     places: Table
-    kept: dict[str, Any]  # the input's columns, for the output
+    kept: dict[str, Column]  # the input's columns, for the output
 
     def frame(self) -> pd.DataFrame:
         """Return the input's columns, followed by the results."""
         given = {
             name for name in self.inventory.columns if name in self.places and self.places.heading(name) in self.kept
         }
-        added: dict[str, Any] = {name: values for name, values in self.inventory.columns.items() if name not in given}
+        added: dict[str, Column] = {
+            name: values for name, values in self.inventory.columns.items() if name not in given
+        }
         for name, classes in (("texture", Texture), ("aridity_zone", AridityZone)):
             if name in added:
-                added[name] = [classes(code).label for code in added[name]]
+                added[name] = [classes(int(code)).label for code in added[name]]
         return pd.DataFrame({name: values for name, values in self.kept.items() if name not in added} | added)
 
 
 def from_table(
     path: Path,
     options: TableOptions,
-    constants: Mapping[str, Any],
+    constants: Mapping[str, object],
     symbols: Sequence[str],
     parameters: InventoryParameters,
     *,
@@ -101,7 +106,7 @@ def from_table(
     if has_times(table):
         result, table = _climate_of_records(table, roles, partial_year)
         about = [name for name in ("station", "region", "latitude", "longitude", "area") if name in table]
-        kept: dict[str, Any] = {table.heading(name): table.cells(name) for name in about}
+        kept: dict[str, Column] = {table.heading(name): table.cells(name) for name in about}
     else:
         result = Inventory(_climate_of_rows(table))
         kept = _all_columns(table, roles)
@@ -111,17 +116,17 @@ def from_table(
 
 
 def _place(table: Table, row: int) -> str:
-    return table.cells("station")[row] if "station" in table else table.where(row).rpartition(", ")[2]
+    return table.cells("station")[row] if "station" in table else table.row_name(row)
 
 
-def _all_columns(table: Table, roles: Mapping[str, Role]) -> dict[str, Any]:
+def _all_columns(table: Table, roles: Mapping[str, Role]) -> dict[str, Column]:
     """Return the columns as they came, but for a decimal point in those that we read as numbers."""
     numeric = {
         table.index(name)
         for name, role in roles.items()
         if name in table and role.kind not in ("", "share") and name not in ("wind_direction", "hours")
     }
-    kept: dict[str, Any] = {}
+    kept: dict[str, Column] = {}
     for index, heading in enumerate(table.headings):
         if heading or any(table.cells(index)):
             name = heading if heading and heading not in kept else f"{heading} (column {index + 1})".strip()
@@ -138,9 +143,9 @@ def _climate_of_rows(table: Table) -> Columns:
     seasonal = any(climate_name(quantity, season) in table for quantity in CLIMATE for season in SEASONS)
     climate = {}
     for quantity in quantities:
-        names = [quantity] * (quantity in table or not seasonal) + [
-            climate_name(quantity, season) for season in SEASONS
-        ] * seasonal
+        names = [climate_name(quantity, season) for season in SEASONS] if seasonal else []
+        if quantity in table or not seasonal:
+            names.insert(0, quantity)
         for name in names:
             values = table.celsius(name) if quantity == "temperature" else table.amounts(name, 0, _LIMITS[quantity])
             table.require(name, ~np.isnan(values), "has no value")
@@ -185,20 +190,17 @@ def _climate_of_records(table: Table, roles: Mapping[str, Role], partial_year: b
     result.partial_year = "; ".join(filter(None, lacking))
     if result.partial_year:
         result.columns["partial_year"] = np.array(list(map(bool, lacking)), np.int8)
-    counts = ", ".join(f"{count:,} {what.partition(' (')[0]}" for what, count in winds.counts.items() if count)
-    result.notes += [
-        f"{counts}; means are over the valid records",
-        *(note for note in winds.notes if "snow" not in note),
-    ]
+    counts = ", ".join(f"{tally.count:,} {tally.what}" for tally in winds.tallies if tally.count)
+    result.notes += [f"{counts}; means are over the valid records", *without(winds.notes, records.NoSnowColumn)]
     places = [(table.lines[row], table.rows[row]) for row in first_rows]
     return result, Table(table.origin, table.headings, places, roles, table.options)
 
 
 def _soil(
-    table: Table, constants: Mapping[str, Any], symbols: Sequence[str], parameters: InventoryParameters
+    table: Table, constants: Mapping[str, object], symbols: Sequence[str], parameters: InventoryParameters
 ) -> Columns:
     shares = (*_SHARES, *map(elements.field_of, symbols))
-    soil: dict[str, Any] = {
+    soil: Columns = {
         name: table.shares(name, missing=name == "silt_fraction")[:, 0] for name in shares if name in table
     }
     namers = {

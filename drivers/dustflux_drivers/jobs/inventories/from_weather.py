@@ -1,6 +1,8 @@
 """An inventory on a grid, from hourly or monthly weather that is streamed over the ranks."""
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +10,9 @@ from dustflux import elements
 from dustflux.fields import Need
 from dustflux.inventory import DEFAULT_FACTORS, SEASONS, InventoryParameters
 from dustflux.schemes.shared import LAND_MASK
+from dustflux_drivers.basics.notes import without
 from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.basics.steps import Gaps
 from dustflux_drivers.basics.team import Team
 from dustflux_drivers.basics.timeaxis import DAY, MONTH
 from dustflux_drivers.jobs.inventories.climatology import Climatology, lacking_months, seasons_of
@@ -23,8 +27,15 @@ _OPTIONAL_MAPS = ("land_use", "erodible_fraction", "silt_fraction", *DEFAULT_FAC
 _ZERO_CELSIUS = 273.15  # K
 
 
-def plan_inventory(catalog: Catalog, settings: Settings, *, partial_year: bool) -> tuple[Plan, str]:
-    """Return the plan, and what it lacks of a whole year."""
+class InventoryPlan(NamedTuple):
+    """The plan, and what its weather lacks of a whole year."""
+
+    plan: Plan
+    partial_year: str
+
+
+def plan_inventory(catalog: Catalog, settings: Settings, *, partial_year: bool) -> InventoryPlan:
+    """Find the fields that an inventory needs."""
     surface = [Need(("texture",)), LAND_MASK, *(Need((name,), optional=True) for name in _OPTIONAL_MAPS)]
     demand = Demand(
         "an inventory", surface + elements.needs(settings.elements), lambda _: [Need((name,)) for name in _WEATHER]
@@ -34,16 +45,19 @@ def plan_inventory(catalog: Catalog, settings: Settings, *, partial_year: bool) 
     )
     plan = make_plan(catalog, settings, [demand], monthly=monthly)
     steps = plan.weather.steps
-    plan.notes[:] = [note for note in plan.notes if "adds no mass" not in note]
-    plan.notes.extend(["aridity takes each month's mean temperature for all its days"] * monthly)
-    return plan, lacking_months(steps.times, steps.durations, steps.calendar, catalog.label(), allowed=partial_year)
+    notes = without(plan.notes, Gaps)  # a climate is a mean over the steps that there are
+    if monthly:
+        notes.append("aridity takes each month's mean temperature for all its days")
+    lacking = lacking_months(steps.times, steps.durations, steps.calendar, catalog.label(), allowed=partial_year)
+    return InventoryPlan(replace(plan, notes=notes), lacking)
 
 
 def from_weather(
-    team: Team, planned: tuple[Plan, str] | None, settings: Settings, parameters: InventoryParameters
-) -> Any:
-    """Return the `Inventory` on the first rank, which alone holds the plan."""
-    stream = Stream(team, planned[0] if planned else None)
+    team: Team, planned: InventoryPlan, symbols: Sequence[str], parameters: InventoryParameters
+) -> Inventory | None:
+    """Return the inventory on the first rank."""
+    plan, partial_year = planned
+    stream = Stream(team, plan)
     steps, share, size = stream.steps, stream.shares[0], stream.tile.stop - stream.tile.start
     seasons, ends_day = seasons_of(steps.times, steps.calendar), np.diff(steps.times // DAY, append=np.inf) != 0
     climatology = Climatology(size)
@@ -57,20 +71,17 @@ def from_weather(
 
     for _ in stream.rounds(advance, progress=True):
         pass
-    partial_year = team.broadcast(planned and planned[1])
     counted = steps.nominal != MONTH and "wind_speed" in share.changing_weather
     columns = climatology.columns(counts_windy_time=counted, by_season=np.unique(seasons).size == len(SEASONS))
     columns, findings = stream.gather(columns), stream.all_findings()
 
     def finish() -> Inventory:
-        assert planned is not None
-        plan = planned[0]
         readings = [
             f"climate of {steps.describe()}",
             *(f"{name}: {reading}" for name, reading in plan.readings.items()),
         ]
-        result = Inventory(columns, readings + plan.notes + findings.notes(), plan.weather.grid, partial_year)
-        add_rates(result, plan.shares[0].surface, settings.elements, parameters, plan.weather.grid.place)
+        result = Inventory(columns, [*readings, *plan.notes, *findings.notes()], plan.weather.grid, partial_year)
+        add_rates(result, plan.shares[0].surface, symbols, parameters, plan.weather.grid.place)
         return result
 
     return team.on_root(finish)

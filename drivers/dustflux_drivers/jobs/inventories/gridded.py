@@ -3,7 +3,6 @@
 import json
 import re
 from pathlib import Path
-from typing import Any
 
 import netCDF4
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from dustflux.classes import AridityZone, Texture
 from dustflux.elements import field_of
 from dustflux.inventory import SEASONS
+from dustflux_drivers.basics.notes import worded
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.jobs.inventories.rates import SIZES, YEAR, Columns, Inventory, in_dust, rate_name
 from dustflux_drivers.outputs import cf
@@ -34,18 +34,18 @@ _FLAGS = {
 _DECADES_KRIGED = 8  # below the highest rate; anything less, zero included, is as good as none
 
 
-def write_inventory(path: Path, result: Inventory, settings: dict[str, Any]) -> None:
+def write_inventory(path: Path, result: Inventory, settings: dict[str, object]) -> None:
     """Write a variable for each column."""
     assert result.grid is not None
     title = "Climatological dust inventory" + (" (PARTIAL YEAR)" if result.partial_year else "")
     attributes = {
         "dustflux_settings": json.dumps(settings, default=str),
-        "dustflux_assumptions": json.dumps(result.notes),
+        "dustflux_assumptions": json.dumps(worded(result.notes)),
     }
     with whole_file(path) as temporary, netCDF4.Dataset(temporary, "w") as dataset:
         cf.start_file(dataset, result.grid, title, attributes | {"dustflux_partial_year": result.partial_year or "no"})
         for name, values in result.columns.items():
-            about: dict[str, Any] = {"long_name": re.sub(r"_t_ha(_yr)?$", " emission", name).replace("_", " ")}
+            about: dict[str, object] = {"long_name": re.sub(r"_t_ha(_yr)?$", " emission", name).replace("_", " ")}
             if name in _FLAGS:
                 about |= {
                     "flag_values": np.arange(len(_FLAGS[name]), dtype=np.int8),

@@ -24,9 +24,10 @@ def paths_in(folder: Path | None) -> list[Path]:
 
 def draw_all(folder: Path, emissions: Emissions, totals: pd.DataFrame, regions: Regions) -> None:
     """Draw the regions' shares and, on a grid, contour maps of the whole time, the seasons and the elements."""
-    figures = {"shares": _shares(pm10_overview(totals), emissions.unit)}
+    warning = ", PARTIAL YEAR" if emissions.partial_year else ""
+    figures = {"shares": _shares(pm10_overview(totals), warning)}
     if emissions.grid:
-        pm10, unit = emissions.dust["PM10", WHOLE_TIME], emissions.unit
+        pm10, unit = emissions.dust["PM10", WHOLE_TIME], emissions.unit + warning
         seasons = {
             season: dust for (size, season), dust in emissions.dust.items() if size == "PM10" and season != WHOLE_TIME
         }
@@ -35,7 +36,7 @@ def draw_all(folder: Path, emissions: Emissions, totals: pd.DataFrame, regions: 
         }
         maps = {
             "annual": (sizes, "Dust emission", unit),
-            "seasons": (seasons, "PM10 emission by season", "t/ha" + unit.partition("/yr")[2]),
+            "seasons": (seasons, "PM10 emission by season", "t/ha" + warning),
             "elements": (
                 {symbol: in_dust(pm10, share) for symbol, share in emissions.fractions.items()},
                 "Elements in PM10",
@@ -53,7 +54,7 @@ def draw_all(folder: Path, emissions: Emissions, totals: pd.DataFrame, regions: 
         save_figure(figure, folder / f"{name}.png")
 
 
-def _shares(tonnes: pd.DataFrame, unit: str) -> Figure:
+def _shares(tonnes: pd.DataFrame, warning: str) -> Figure:
     tonnes = (tonnes.drop(EVERYWHERE) if len(tonnes) > 1 else tonnes).sort_values(WHOLE_TIME, ascending=False)
     if len(tonnes) > _MOST_REGIONS + 1:
         tonnes = pd.concat([tonnes[:_MOST_REGIONS], tonnes[_MOST_REGIONS:].sum().to_frame("other regions").T])
@@ -64,7 +65,7 @@ def _shares(tonnes: pd.DataFrame, unit: str) -> Figure:
         share = (100 * row / sums).fillna(0).to_numpy()
         bars.append(axes.bar(labels, share, bottom=base)[0])
         base = base + share
-    axes.set(ylabel="share of PM10, %", ylim=(0, 100), title="Each region's share by season" + unit.partition("/yr")[2])
+    axes.set(ylabel="share of PM10, %", ylim=(0, 100), title="Each region's share by season" + warning)
     for text in figure.legend(
         bars[::-1], list(tonnes.index[::-1]), loc="outside right center", frameon=False
     ).get_texts():

@@ -8,6 +8,7 @@ import numpy as np
 from dustflux import Surface, elements, inventory, thresholds
 from dustflux.inventory import SEASON_DAYS, SEASONS, YEAR_DAYS, InventoryParameters
 from dustflux.textures import erodibility_and_fines
+from dustflux_drivers.basics.notes import Note
 from dustflux_drivers.grids.grid import Grid
 
 Columns = dict[str, np.ndarray]
@@ -36,7 +37,7 @@ class Inventory:
     """Climate, soil and emission rates, by rows of a table or flat cells of a grid."""
 
     columns: Columns
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     grid: Grid | None = None
     partial_year: str = ""  # what the climate lacks, if it is of less than a year
 
@@ -116,7 +117,8 @@ def add_rates(
         note(np.any(cold, axis=0), "a mean temperature is raised to -4 C, near which that formula fails,")
     note(np.isnan(rates["pm50"]), "an input is missing, and so is the rate,")
     note(own_pm30 > rates["pm50"], "PM30 from the silt content exceeds PM50, as the two formulas are independent,")
-    result.notes += ["PM30 is 0.62 of PM50 where no silt_fraction is given"] * bool(np.isnan(silt).any())
+    if np.isnan(silt).any():
+        result.notes.append("PM30 is 0.62 of PM50 where no silt_fraction is given")
     assumed = [f"{name} = {value:g}" for name, value in inventory.DEFAULT_FACTORS.items() if name not in soil]
     result.notes += [f"the papers' {', '.join(assumed)}"] if assumed else []
 

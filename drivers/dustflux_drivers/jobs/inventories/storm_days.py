@@ -8,16 +8,26 @@ import pandas as pd
 from dustflux.storms import mean_storm_days, storm_frequency
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.jobs.inventories.from_table import REGION
+from dustflux_drivers.storage.target import check_targets
 from dustflux_drivers.tables import columns
 from dustflux_drivers.tables.columns import Role
 from dustflux_drivers.tables.table import Table, TableOptions
 from dustflux_drivers.tables.times import has_times, read_times
+from dustflux_drivers.tables.writing import show, show_notes, write_csv
 
 _ROLES = columns.roles(
     (columns.STATION, REGION, columns.LATITUDE, columns.LONGITUDE),
     columns.TIME,
     Role("storm_days", "days duststormdays storm duststorm storms 沙尘暴日数 沙尘暴 日数"),
 )
+
+
+def write_classes(path: Path, options: TableOptions, output: Path, *, overwrite: bool) -> str:
+    """Write a row for each station, and return the report."""
+    check_targets([output], [path], overwrite=overwrite)
+    stations, notes = classify_stations(path, options)
+    write_csv(output, stations)
+    return f"{show(stations)}\n{show_notes(notes)}"
 
 
 def classify_stations(path: Path, options: TableOptions) -> tuple[pd.DataFrame, list[str]]:
@@ -48,7 +58,8 @@ def classify_stations(path: Path, options: TableOptions) -> tuple[pd.DataFrame, 
         if lists_only_storms
         else "a month that the table does not list is unknown",
     ]
-    notes += ["with counts by year, only the rules on the annual mean apply"] * (months == 1)
+    if months == 1:
+        notes.append("with counts by year, only the rules on the annual mean apply")
 
     about = {
         name: table.names(name) if name == "region" else table.amounts(name, -180, 360)

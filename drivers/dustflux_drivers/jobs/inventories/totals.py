@@ -38,6 +38,7 @@ class Emissions:
     grid: Grid | None
     notes: list[str] = field(default_factory=list)
     unit: str = "t/ha"  # of the whole time
+    partial_year: str = ""  # what an inventory's climate lacks
 
     @classmethod
     def of_inventory(cls, result: Inventory) -> "Emissions":
@@ -48,15 +49,11 @@ class Emissions:
             for period in PERIODS
         }
         fields = {symbol: elements.field_of(symbol) for symbol in SYMBOLS}
-        dust, fractions = (
-            {what: result.columns[name] for what, name in kind.items() if name in result.columns}
-            for kind in (names, fields)
-        )
-        days = {WHOLE_TIME: YEAR_DAYS} | {
-            season.upper(): int(length) for season, length in zip(SEASONS, SEASON_DAYS, strict=True)
-        }
-        notes = [result.partial_year] if result.partial_year else []
-        return cls(dust, fractions, dict(days), result.grid, notes, "t/ha/yr" + (", PARTIAL YEAR" if notes else ""))  # type: ignore[arg-type]
+        dust = {what: result.columns[name] for what, name in names.items() if name in result.columns}
+        fractions = {symbol: result.columns[name] for symbol, name in fields.items() if name in result.columns}
+        days: dict[str, float] = {WHOLE_TIME: YEAR_DAYS}
+        days |= {season.upper(): int(length) for season, length in zip(SEASONS, SEASON_DAYS, strict=True)}
+        return cls(dust, fractions, days, result.grid, [], "t/ha/yr", result.partial_year)
 
     @classmethod
     def of_run(cls, output: RunOutput) -> "Emissions":
@@ -80,7 +77,7 @@ class Emissions:
         for record, mass in enumerate(output.masses()):
             parts = next(sized) if bins else mass
             masses = {"PM20": mass.ravel(), "PM10": weights @ parts.reshape(len(weights), -1)}
-            for season in [WHOLE_TIME, *[SEASONS[first[record]].upper()] * by_season]:
+            for season in (WHOLE_TIME, SEASONS[first[record]].upper()) if by_season else (WHOLE_TIME,):
                 result.days[season] = result.days.get(season, 0) + output.durations[record] / DAY
                 for size, values in masses.items():
                     result.dust[size, season] = add_valid(
@@ -121,13 +118,14 @@ class Emissions:
     def totals(self, regions: Regions, hectares: np.ndarray) -> pd.DataFrame:
         """Return a row for each region and for all together, by season, size and element."""
         rows = []
-        several = regions.names != [EVERYWHERE]
         for (size, season), dust in self.dust.items():
             for element, fraction in ({DUST: np.ones(())} | self.fractions).items():
                 part = in_dust(dust, fraction) * hectares
                 sums = regions.sums(part)
                 sums[regions.sums(np.isnan(part) & (dust > 0)) > 0] = np.nan  # dust of unknown composition
-                named = [*zip(regions.names, sums, strict=True), *[(EVERYWHERE, sums.sum())] * several]
+                named = list(zip(regions.names, sums, strict=True))
+                if regions.names != [EVERYWHERE]:
+                    named.append((EVERYWHERE, sums.sum()))
                 rows += [(name, season, size, element, tonnes, self.days[season]) for name, tonnes in named]
         if missing := np.count_nonzero(np.isnan(next(iter(self.dust.values())))):
             self.notes.append(f"{missing:,} place(s) have no value, and add nothing to the totals")

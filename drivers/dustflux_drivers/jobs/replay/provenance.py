@@ -4,16 +4,18 @@ import hashlib
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from dustflux import __version__
 from dustflux.schemes import scheme_named
+from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.settings import PATH_KEYS, Settings, split_surface
 from dustflux_drivers.jobs.replay.summary import Summary
 from dustflux_drivers.storage.marks import OWN_OUTPUT_MARK
 from dustflux_drivers.weather.catalog import Catalog
 
 _NO_EFFECT_ON_VALUES = ("output", "save_state", "overwrite", "resume", "checkpoint_every")
+_SETTING = "the setting "  # the keys of an identity are stored in checkpoints
+VERSION = "the version of dustflux"
 
 
 def side_inputs(settings: Settings) -> list[Path]:
@@ -22,7 +24,7 @@ def side_inputs(settings: Settings) -> list[Path]:
     return [Path(path) for path in paths if path]
 
 
-def recorded_settings(settings: Settings, catalog: Catalog) -> dict[str, Any]:
+def recorded_settings(settings: Settings, catalog: Catalog) -> Document:
     """Return every setting that bears on the result, defaults included, as JSON can hold it."""
     recorded = {name: value for name, value in vars(settings).items() if name not in _NO_EFFECT_ON_VALUES}
     recorded["param"] = scheme_named(settings.scheme).parameter_class.from_mapping(settings.param).as_dict()
@@ -32,15 +34,13 @@ def recorded_settings(settings: Settings, catalog: Catalog) -> dict[str, Any]:
     return dict(json.loads(json.dumps(recorded, default=str)))
 
 
-def identity(settings: Settings, catalog: Catalog) -> dict[str, Any] | None:
+def identity(settings: Settings, catalog: Catalog) -> Document | None:
     """Return all that must be unchanged to resume a run; None if it reads from memory, which cannot be told again."""
     if any(contents.path is None for contents in (*catalog.inputs, *catalog.surfaces)):
         return None
     recorded = recorded_settings(settings, catalog)
     known = {
-        f"the setting {name}": value
-        for name, value in recorded.items()
-        if name not in ("inputs", "surface", *PATH_KEYS)
+        _SETTING + name: value for name, value in recorded.items() if name not in ("inputs", "surface", *PATH_KEYS)
     }
     known["the order of the surface files"] = [str(Path(name).resolve()) for name in recorded["surface"]]
     for path in (*catalog.paths, *side_inputs(settings)):
@@ -49,15 +49,53 @@ def identity(settings: Settings, catalog: Catalog) -> dict[str, Any] | None:
             sum(part.st_size for part in parts),
             max((part.st_mtime_ns for part in parts), default=0),
         ]
-    return known | {"the version of dustflux": __version__}
+    return known | {VERSION: __version__}
 
 
-def digest(known: dict[str, Any] | None) -> str:
+def as_known_to(earlier: Document, settings: Settings, known: Document) -> Document:
+    """Return an identity as the version that made an earlier one would have stated it.
+
+    A setting or parameter that did not exist then is left out, as long as it has its default now.
+    """
+    defaults = recorded_settings(Settings(scheme=settings.scheme), Catalog())
+    unknown_then = {_SETTING + name for name, value in defaults.items() if known.get(_SETTING + name, ...) == value}
+    restated = {name: value for name, value in known.items() if name in earlier or name not in unknown_then}
+    restated[_SETTING + "param"] = {
+        name: value
+        for name, value in known[_SETTING + "param"].items()
+        if name in earlier[_SETTING + "param"] or value != defaults["param"][name]
+    }
+    return restated | {VERSION: earlier[VERSION]}
+
+
+def first_change(earlier: Document, settings: Settings, known: Document) -> str:
+    """Say what keeps a run from being the earlier one, if anything does."""
+    restated = as_known_to(earlier, settings, known)
+    for name in {**earlier, **restated}:
+        if name not in earlier:
+            return f"{name} is new"
+        if name not in restated:
+            return f"{name} is no longer given"
+        if earlier[name] != restated[name]:
+            return f"{name} has changed"
+    return ""
+
+
+def is_output_of(attributes: Document, settings: Settings, known: Document) -> bool:
+    """Tell whether a file with these global attributes is the output of this very run, by any version."""
+    if "dustflux_run_id" not in attributes:
+        return False
+    earlier = {_SETTING + name: value for name, value in json.loads(attributes["dustflux_settings"]).items()}
+    earlier[VERSION] = attributes[OWN_OUTPUT_MARK]
+    return bool(attributes["dustflux_run_id"] == digest(as_known_to(earlier, settings, known)))
+
+
+def digest(known: Document | None) -> str:
     """Return a short stand-in for an identity."""
     return "none" if known is None else hashlib.sha256(json.dumps(known, sort_keys=True).encode()).hexdigest()
 
 
-def attributes(settings: Settings, catalog: Catalog, summary: Summary, known: dict[str, Any] | None) -> dict[str, Any]:
+def attributes(settings: Settings, catalog: Catalog, summary: Summary, known: Document | None) -> Document:
     """Return the global attributes that record a run."""
     return {
         OWN_OUTPUT_MARK: __version__,

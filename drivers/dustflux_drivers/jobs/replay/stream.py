@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain, pairwise
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from tqdm import tqdm
@@ -12,7 +12,6 @@ from tqdm import tqdm
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.team import Team
 from dustflux_drivers.weather.plan import Plan, Share
-from dustflux_drivers.weather.stepping import Weather
 
 Fields = dict[str, np.ndarray]
 Result = TypeVar("Result")
@@ -43,22 +42,14 @@ def joined(tiles: list[Fields]) -> Fields:
 
 
 class Stream:
-    """One rank's end of a plan, which only the first rank has made. All ranks must make the same calls."""
+    """One rank's end of a plan. All ranks must make the same calls."""
 
-    def __init__(self, team: Team, plan: Plan | None) -> None:
-        self.team = team
-        self.weather: Weather = team.broadcast(plan and plan.weather)
-        self.steps = self.weather.steps
+    def __init__(self, team: Team, plan: Plan) -> None:
+        self.team, self.weather, self.steps = team, plan.weather, plan.weather.steps
         self.tiles = split_cells(self.weather.grid.size, team.size)
         self.tile = self.tiles[team.rank]
-        shares = [[_share_on(share, tile) for share in plan.shares] for tile in self.tiles] if plan else None
-        self.shares: list[Share] = team.scatter(shares)
+        self.shares = [_share_on(share, self.tile) for share in plan.shares]
         self.findings = Findings()
-
-    def scatter(self, fields: Fields | None) -> Fields:
-        """Return this tile's part of the first rank's fields."""
-        parts = [on_tile(fields or {}, tile) for tile in self.tiles]
-        return dict(self.team.scatter(parts))
 
     def gather(self, fields: Fields) -> Fields:
         """Return the whole grid's fields on the first rank, and none on the others."""
@@ -108,7 +99,7 @@ class Stream:
         return [self.weather.read(step, self.findings) for step in steps]
 
 
-def _advance_all(advance: Callable[[int, Fields], Any], first: int, received: list[list[Fields]]) -> list[Any]:
+def _advance_all(advance: Callable[[int, Fields], Result], first: int, received: list[list[Fields]]) -> list[Result]:
     return [advance(step, fields) for step, fields in enumerate(chain.from_iterable(received), first)]
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from dustflux import LimitingFactor
 from dustflux_drivers.basics.findings import Findings
-from dustflux_drivers.jobs.replay.tile import Counts
+from dustflux_drivers.basics.notes import worded
+from dustflux_drivers.jobs.replay.counts import Counts
 from dustflux_drivers.weather.plan import Plan
 
 _REASONS = {
@@ -52,11 +53,11 @@ class Summary:
             steps.describe(),
             math.fsum(mass[emitted] * grid.area.ravel()[emitted]),
             flux,
-            grid.place(-cell) if flux else "",
-            steps.label(-step) if flux else "",
-            {factor.label: counts.cell_steps[factor] for factor in LimitingFactor},
+            grid.place(cell) if flux else "",
+            steps.label(step) if flux else "",
+            {factor.label: int(counts.cell_steps[factor]) for factor in LimitingFactor},
             plan.readings,
-            plan.notes + findings.notes(),
+            worded([*plan.notes, *findings.notes()]),
         )
 
     def facts(self) -> list[tuple[str, str]]:

@@ -1,16 +1,16 @@
 """One rank's part of a run: the online model on its tile, and what is counted along the way."""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from dustflux import EmissionModel, LimitingFactor, ModelState, Surface, elements
+from dustflux import EmissionModel, ModelState, Surface, elements
 from dustflux.errors import unknown
 from dustflux.fields import Need
 from dustflux.schemes import scheme_named
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.grids.grid import Grid
+from dustflux_drivers.jobs.replay.counts import Counts, Peak, highest
 from dustflux_drivers.jobs.replay.stream import Fields, Stream
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.weather.plan import Demand, Share
@@ -46,18 +46,6 @@ def _scale_by_region(settings: Settings, grid: Grid) -> np.ndarray:
     return np.array(factors, np.float32)[regions.of_cell]
 
 
-class Counts(NamedTuple):
-    """Totals that come out the same for any tiling."""
-
-    cell_steps: list[int]  # by limiting factor
-    peak: tuple[float, int, int]  # flux, then step and cell negated, so that the earliest wins a tie
-
-    @classmethod
-    def joined(cls, tiles: list["Counts"]) -> "Counts":
-        """Return the counts of the whole grid."""
-        return cls(np.sum([tile.cell_steps for tile in tiles], axis=0).tolist(), max(tile.peak for tile in tiles))
-
-
 class TileModel:
     """Steps the model. Sums stay per cell until the end, so that no result depends on the tiling."""
 
@@ -69,30 +57,21 @@ class TileModel:
             bins=settings.size_bins(),
             elements=settings.elements,
             diagnostics=settings.diagnostics or ["limiting_factor"],
+            threads=1,
             **settings.param,
         )
         self.mass = np.zeros(self.model.surface.size)  # kg m-2
-        self._cell_steps, self._peak = np.zeros(len(LimitingFactor), np.int64), (0.0, 0, 0)
+        self.counts = Counts()
 
     def flux(self, step: int, fields: Fields) -> np.ndarray:
         """Take one step and count it."""
         dt = float(self._steps.times[step] - self._steps.before(step))  # a gap is dry time
         weather = {name: fields[name] for name in self._share.changing_weather}
         flux = self.model.step(dt, **weather, **self._share.fixed_weather)
-        count_codes(self._cell_steps, self.model.diagnostics["limiting_factor"])
+        count_codes(self.counts.cell_steps, self.model.diagnostics["limiting_factor"])
         if (cell := add_mass(self.mass, flux, float(self._steps.durations[step]))) >= 0:
-            self._peak = max(self._peak, (float(flux[cell]), -step, -(self._first_cell + cell)))
+            self.counts.peak = highest(self.counts.peak, Peak(float(flux[cell]), step, self._first_cell + cell))
         return flux
-
-    @property
-    def counts(self) -> Counts:
-        """What has been counted on this tile."""
-        return Counts(self._cell_steps.tolist(), self._peak)
-
-    @counts.setter
-    def counts(self, counts: Counts) -> None:
-        flux, step, cell = counts.peak
-        self._cell_steps, self._peak = np.array(counts.cell_steps), (flux, step, cell)
 
 
 class TileRun(TileModel):

@@ -9,9 +9,10 @@ import numpy as np
 from dustflux import ModelState
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.basics.team import Team
+from dustflux_drivers.jobs.replay.counts import Counts
 from dustflux_drivers.jobs.replay.stream import Fields, Stream
 from dustflux_drivers.jobs.replay.summary import Summary
-from dustflux_drivers.jobs.replay.tile import Counts, TileModel
+from dustflux_drivers.jobs.replay.tile import TileModel
 from dustflux_drivers.weather.plan import Plan
 from dustflux_kernels.tally import weighted_sum
 
@@ -26,16 +27,15 @@ class Outcome:
     rates: np.ndarray  # kg s-1 from the whole domain, by step
 
 
-def run_cases(team: Team, plan: Plan | None, cases: Sequence[Settings]) -> list[Outcome]:
-    """Return an outcome for each case on the first rank, which alone holds the plan."""
+def run_cases(team: Team, plan: Plan, cases: Sequence[Settings]) -> list[Outcome]:
+    """Return an outcome for each case on the first rank, and none on the others."""
     stream = Stream(team, plan)
     tiles = team.together(
         lambda: [TileModel(case, share, stream) for case, share in zip(cases, stream.shares, strict=True)]
     )
-    state = plan.initial_state if plan else None
-    if start := stream.scatter({"time_since_rain": state.time_since_rain} if state else None):
+    if plan.initial_state:
         for tile in tiles:
-            team.together(partial(tile.model.set_state, ModelState(start["time_since_rain"])))
+            team.together(partial(tile.model.set_state, ModelState(plan.initial_state.time_since_rain[stream.tile])))
     stream.watch_for_spikes(np.any([tile.model.can_emit for tile in tiles], axis=0))
     area, rates = np.asarray(stream.weather.grid.area).ravel()[stream.tile], np.zeros((len(cases), len(stream.steps)))
     ever_valid = np.zeros((len(cases), area.size), bool)
@@ -51,7 +51,7 @@ def run_cases(team: Team, plan: Plan | None, cases: Sequence[Settings]) -> list[
     cells = stream.gather({"mass": np.array([tile.mass for tile in tiles]), "ever_valid": ever_valid})
     counts = [Counts.joined(team.all_gather(tile.counts)) for tile in tiles]
     all_rates, findings = team.gather(rates), stream.all_findings()
-    if plan is None:
+    if not team.is_root:
         return []
     parts = zip(cases, counts, cells["mass"], cells["ever_valid"], np.sum(all_rates, axis=0), strict=True)
     return [

@@ -5,11 +5,9 @@ import os
 import shutil
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from dustflux import InputError
-from dustflux_drivers.grids.grid import Grid
-from dustflux_drivers.storage.stored_state import StoredState
 
 
 class WorkFolder:
@@ -45,20 +43,3 @@ class WorkFolder:
                 for interrupted in self.path.glob(".checkpoint.*.partial"):
                     shutil.rmtree(interrupted)
                 os.rmdir(self.path)
-
-    def resume_from(self, known: dict[str, Any] | None, grid: Grid) -> StoredState:
-        """Return the checkpoint, if nothing has changed since it was written."""
-        advice = "Restore it, or start again with --overwrite instead of --resume."
-        state = StoredState.read(self.checkpoint, grid)
-        before = state.progress["identity"]
-        if known is None or before is None:
-            raise InputError("A run on a Dataset in memory cannot be resumed: nothing tells whether it has changed.")
-        for name in {**before, **known}:
-            if before.get(name) != known.get(name):
-                change = (
-                    "is new" if name not in before else "is no longer given" if name not in known else "has changed"
-                )
-                raise InputError(f"Cannot resume {self._output}: {name} {change}. {advice}")
-        if not self.records.exists() or self.records.stat().st_size < state.progress["spool_size"]:
-            raise InputError(f"Cannot resume {self._output}: {self.records} is truncated. {advice}")
-        return state

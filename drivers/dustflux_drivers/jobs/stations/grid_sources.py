@@ -22,6 +22,7 @@ from dustflux_drivers.places.regions import Regions
 from dustflux_drivers.readers.own_output import RunOutput
 from dustflux_drivers.storage import handles
 from dustflux_drivers.weather.catalog import Catalog
+from dustflux_drivers.weather.domain import Domain
 from dustflux_drivers.weather.plan import Demand, Plan, make_plan
 
 _COMPONENTS = ("eastward_wind", "northward_wind")
@@ -55,7 +56,7 @@ def from_run(
     notes = [] if output.bins else ["the run has no size bins: its dust is split as Kok (2011) found it emitted"]
     split = transfer_matrix(WHOLE, bins)
     points = _points(output.grid, receptor)
-    days = timeaxis.date(output.times + round((utc_offset or 0) * timeaxis.HOUR), output.calendar)
+    days = timeaxis.dates(output.times + round((utc_offset or 0) * timeaxis.HOUR), output.calendar)
     dates = [day.strftime("%Y-%m-%d") for day in days]
     totals: dict[str, np.ndarray] = {}
     rows, missing = [], 0
@@ -66,8 +67,8 @@ def from_run(
             rows.append((date, regions.names[slot // len(COMPASS)], slot % len(COMPASS), *tonnes[:, slot]))
 
     with handles.reading():
-        plan = _wind_plan(output, wind_files)
-        turn = np.exp(1j * plan.domain.wind_rotation())
+        plan, rotation = _wind_plan(output, wind_files)
+        turn = np.exp(1j * rotation)
         for record, mass in enumerate(output.masses("dust_emission_by_size" if output.bins else "dust_emission")):
             mass = mass.reshape(len(bins), -1) if output.bins else split * mass.ravel()
             missing += int(np.isnan(mass[0]).sum())
@@ -87,11 +88,11 @@ def from_run(
     notes += [f"{missing:,} cell-steps of the run are missing, and add nothing"] if missing else []
     notes += ["days are UTC days (--utc-offset)"] if utc_offset is None else []
     frame = pd.DataFrame(rows, columns=[*KEYS, *bins.labels])
-    return Arrivals(frame, bins, sorted(set(dates)), regions.names, notes + regions.notes)
+    return Arrivals(frame, bins, sorted(set(dates)), regions.names, [*notes, *regions.notes])
 
 
-def _wind_plan(output: RunOutput, wind_files: Sequence[str]) -> Plan:
-    """Open the winds that the run was made from, or those that the user names."""
+def _wind_plan(output: RunOutput, wind_files: Sequence[str]) -> tuple[Plan, np.ndarray]:
+    """Open the winds that the run was made from, or those that the user names; and give the angle of their axes."""
     recorded = json.loads(output.attributes["dustflux_settings"])
     if not wind_files:
         wind_files = recorded["inputs"]
@@ -104,7 +105,7 @@ def _wind_plan(output: RunOutput, wind_files: Sequence[str]) -> Plan:
         for name, entry in recorded["variables"].items()
         if name in _COMPONENTS
     }
-    settings = Settings(inputs=wind_files, variables=variables, **{name: recorded[name] for name in _SETTINGS_KEPT})
+    settings = Settings.of(inputs=wind_files, variables=variables, **{name: recorded[name] for name in _SETTINGS_KEPT})
     catalog = Catalog.scan(settings)
     if all(contents.grid is None or contents.grid.latitude is None for contents in catalog.inputs):
         surfaces = [name for name in recorded["surface"] if Path(name).exists()]  # for their coordinates
@@ -115,7 +116,7 @@ def _wind_plan(output: RunOutput, wind_files: Sequence[str]) -> Plan:
             f"The winds in {catalog.label()} ({plan.weather.grid.describe()}; {plan.weather.steps.describe()}) "
             f"are not on the grid and times of {output.path}."
         )
-    return plan
+    return plan, Domain(catalog, plan.reference, settings.bbox).wind_rotation()
 
 
 def _points(grid: Grid, receptor: tuple[float, float]) -> _Points:

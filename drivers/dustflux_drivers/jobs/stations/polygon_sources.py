@@ -71,7 +71,7 @@ def from_polygons(
         }
         parts.append(pd.DataFrame(tonnes, columns=bins.labels).assign(**keys))
 
-    notes = winds.notes + parcels.notes
+    notes = [*winds.notes, *parcels.notes]
     if undirected:
         hours = winds.rows["hours"].loc[list(undirected)].sum()
         notes.append(f"{hours:,.6g} eroding hours have a variable or missing direction: their dust arrives nowhere")

@@ -9,6 +9,7 @@ import pandas as pd
 from dustflux import InputError
 from dustflux.sizes import SizeBins
 from dustflux.transport import COMPASS, top_days_correlation
+from dustflux_drivers.basics.notes import Note
 from dustflux_drivers.basics.timeaxis import DAY
 from dustflux_drivers.jobs.stations.records import ROLES, measured
 from dustflux_drivers.tables.table import Table, TableOptions
@@ -26,7 +27,7 @@ class Arrivals:
     bins: SizeBins
     dates: list[str]  # every day with valid winds, also those on which nothing arrives
     districts: list[str]
-    notes: list[str]
+    notes: list[Note]
 
     def table(self) -> pd.DataFrame:
         """Return a row for each day, district, direction and size from which dust arrives."""

@@ -10,7 +10,9 @@ import pandas as pd
 from dustflux import InputError
 from dustflux.transport import COMPASS, SECTOR_WIDTH
 from dustflux_drivers.basics import timeaxis
-from dustflux_drivers.basics.timeaxis import DAY, HOUR, Steps
+from dustflux_drivers.basics.notes import Note, TypedNote, without
+from dustflux_drivers.basics.steps import Gaps, Steps
+from dustflux_drivers.basics.timeaxis import DAY, HOUR
 from dustflux_drivers.tables import columns
 from dustflux_drivers.tables.columns import Role, key
 from dustflux_drivers.tables.table import Table, TableOptions, plain
@@ -63,6 +65,22 @@ _CLASS = re.compile(r"(\d+(?:[.,]\d+)?)\s*(?:[-\u2013\u2014~至]|to)\s*(\d+(?:[.
 _WETTEST_RECORD = 500.0  # mm
 
 
+class NoSnowColumn(TypedNote):
+    """The records say nothing of snow."""
+
+    def __str__(self) -> str:
+        return "no snow_depth column: no days of snow cover are left out"
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Something that was counted in the records, and what was done about it."""
+
+    count: int
+    what: str
+    treatment: str = ""
+
+
 @dataclass(eq=False)
 class StationWinds:
     """Rows of station, year, day, speed (m/s), direction, hours, left_out and pm10. Wind classes have no day."""
@@ -70,8 +88,8 @@ class StationWinds:
     rows: pd.DataFrame
     table: Table  # the index of `rows` counts its rows
     has_rain: bool = False
-    counts: dict[str, int] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    tallies: list[Tally] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     @property
     def origin(self) -> str:
@@ -178,11 +196,11 @@ def timed_records(table: Table, utc_offset: float | None) -> StationWinds:
     rows["year"] = times.astype("datetime64[s]").astype("datetime64[Y]").astype(int) + 1970
     rows["pm10"] = measured(table, "pm10", np.inf)[0] if "pm10" in table else np.nan
     winds = StationWinds(rows, table, "precipitation" in table)
-    winds.counts = {
-        "records": len(table),
-        "without a wind speed": int(np.isnan(speed).sum()) - coded,
-        "sentinel or impossible wind speeds": coded,
-    }
+    winds.tallies = [
+        Tally(len(table), "records"),
+        Tally(int(np.isnan(speed).sum()) - coded, "without a wind speed"),
+        Tally(coded, "sentinel or impossible wind speeds"),
+    ]
     _leave_out_wet_days(winds, table)
     _add_durations(winds)
     return winds
@@ -197,8 +215,9 @@ def _leave_out_wet_days(winds: StationWinds, table: Table) -> None:
         rows["rain"] = rain
         repeats = rows.assign(known=~np.isnan(rain)).groupby(["station", "time"])["known"].transform("sum")
         wet |= np.bincount(days, np.nan_to_num(rain) / np.maximum(repeats, 1))[days] >= RAIN_DAY * (1 - 1e-6)
-        winds.counts["without a rain value (taken as no rain)"] = int(np.isnan(rain).sum())
-        winds.counts["of these, sentinel values"] = coded
+        winds.tallies.append(Tally(int(np.isnan(rain).sum()), "without a rain value", "taken as no rain"))
+        if coded:
+            winds.tallies.append(Tally(coded, "of these, sentinel values"))
     elif "precipitation" not in table.options.columns and (
         likely := [table.headings[n] for n in table.unused() if _RAIN_LIKE.search(key(table.headings[n]))]
     ):
@@ -212,7 +231,7 @@ def _leave_out_wet_days(winds: StationWinds, table: Table) -> None:
         answers = dict.fromkeys(("yes", "true", "是", "有"), 1.0) | dict.fromkeys(("no", "false", "否", "无"), 0.0)
         wet |= np.bincount(days, measured(table, "snow_depth", np.inf, answers)[0] > 0)[days] > 0
     else:
-        winds.notes.append("no snow_depth column: no days of snow cover are left out")
+        winds.notes.append(NoSnowColumn())
     rows["left_out"] = wet
 
 
@@ -236,7 +255,7 @@ def _add_durations(winds: StationWinds) -> None:
         lacking = np.diff(times) - steps.durations[:-1]
         gaps += lacking[lacking > 0].tolist()
         intervals.add(steps.nominal)
-        winds.notes += [note for note in steps.notes() if note.startswith("steps vary")]
+        winds.notes += without(steps.notes(), Gaps)  # those are tallied
     rows["hours"], rows["interval"] = hours, intervals_h
     repeated = rows.duplicated(["station", "time"])
     differing = repeated & ~rows.duplicated(["station", "time", "speed"])
@@ -245,8 +264,8 @@ def _add_durations(winds: StationWinds) -> None:
             f"{winds.origin}: {differing.sum():,} of {len(rows):,} records repeat a time with another wind. "
             "Name the column that tells them apart: --column station=HEADING, hour=HEADING or minute=HEADING."
         )
-    winds.counts["repeats of a time (they share its duration)"] = int(repeated.sum())
-    winds.counts[f"gaps, {sum(gaps) / HOUR:,.6g} h in all (they add nothing)"] = len(gaps)
+    winds.tallies.append(Tally(int(repeated.sum()), "repeats of a time", "they share its duration"))
+    winds.tallies.append(Tally(len(gaps), f"gaps, {sum(gaps) / HOUR:,.6g} h in all", "they add nothing"))
     winds.notes.append(f"a record stands for {' or '.join(map(timeaxis.length_label, sorted(intervals)))}")
 
 
@@ -288,8 +307,8 @@ def _wind_classes(table: Table, role: str) -> StationWinds:
     if not parts:
         table.index("hours")
     rows = pd.concat(parts, ignore_index=True).assign(day=np.nan, left_out=False, pm10=np.nan)
-    winds = StationWinds(rows.fillna({"hours": 0.0}), table, counts={"wind classes": len(table)})
-    winds.counts["without hours (taken as none)"] = int(rows["hours"].isna().sum())
+    winds = StationWinds(rows.fillna({"hours": 0.0}), table, tallies=[Tally(len(table), "wind classes")])
+    winds.tallies.append(Tally(int(rows["hours"].isna().sum()), "without hours", "taken as none"))
     winds.notes.append("wind classes are taken at their midpoints; rain and snow days must already be left out")
     if (longest := rows.groupby(["station", "year"], dropna=False)["hours"].sum().max()) > 366 * 24:
         winds.notes.append(f"the hours add up to {longest:,.0f}, more than a year: results are for that whole time")

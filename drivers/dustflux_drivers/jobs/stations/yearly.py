@@ -70,8 +70,11 @@ def _years(
 
 def describe_records(winds: StationWinds) -> str:
     """Report what was read and counted."""
-    counts = "\n".join(f"  {count:>9,}  {what}" for what, count in winds.counts.items() if count or "these" not in what)
-    return f"Read from {winds.origin}\n{counts}"
+    lines = [f"Read from {winds.origin}"]
+    for tally in winds.tallies:
+        treatment = f" ({tally.treatment})" if tally.treatment else ""
+        lines.append(f"  {tally.count:>9,}  {tally.what}{treatment}")
+    return "\n".join(lines)
 
 
 def report(table: pd.DataFrame, winds: StationWinds, parcels: Parcels) -> str:
@@ -79,7 +82,7 @@ def report(table: pd.DataFrame, winds: StationWinds, parcels: Parcels) -> str:
     first = "district" if "district" in table else "station"
     amounts = ["erosion_t", "dust_below_10um_t"] if "erosion_t" in table else ["dust_below_10um_t_ha"]
     shown = table[[first, "year", "land_use", "erosion_modulus_t_ha", *amounts, "eroding_hours", "coverage"]]
-    notes = winds.notes + parcels.notes
+    notes = [*winds.notes, *parcels.notes]
     if (table["coverage"] < _WELL_COVERED).any():
         notes.append("some years are only partly covered (see coverage): their sums are not scaled up")
     totals = ""

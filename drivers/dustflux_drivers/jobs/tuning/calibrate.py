@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,9 +38,9 @@ def calibrate(settings: Settings, goal: Goal, config: Path, *, overwrite: bool, 
     """Write a config that meets the goal, and return the report on the first rank. Earlier factors are replaced."""
     unscaled = replace(settings, scale={})
     with team.guarded(), handles.reading():
-        prepared: Any = team.on_root(lambda: _prepare(unscaled, goal, config, overwrite))
-        outcomes = run_cases(team, prepared and prepared[0], [unscaled])
-        return team.on_root(lambda: _write(unscaled, config, outcomes[0], *prepared))
+        plan, regions, targets = team.from_root(lambda: _prepare(unscaled, goal, config, overwrite))
+        outcomes = run_cases(team, plan, [unscaled])
+        return team.on_root(lambda: _write(unscaled, config, outcomes[0], plan, regions, targets))
 
 
 def _kilograms(text: str) -> float:
@@ -64,7 +63,8 @@ def _prepare(settings: Settings, goal: Goal, config: Path, overwrite: bool) -> t
     grid = plan.weather.grid
     regions = Regions.read(settings.regions, grid)
     if goal.reference:
-        mass = reference_mass(goal.reference, goal.reference_variable, plan)
+        mass, notes = reference_mass(goal.reference, goal.reference_variable, plan.weather, catalog.surfaces)
+        plan = plan.with_notes(notes)
         targets = dict(zip(regions.names, regions.sums(mass * np.ravel(np.asarray(grid.area))).tolist(), strict=True))
     if settings.regions and EVERYWHERE in targets and regions.names != [EVERYWHERE]:
         raise InputError(f"With --regions, give each target its region, as in --target {regions.names[0]}=2Mt.")

@@ -2,7 +2,6 @@
 
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from dustflux import InputError
 from dustflux.errors import unknown
 from dustflux.schemes import scheme_named, scheme_names
 from dustflux_drivers.basics import timeaxis
-from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.basics.settings import OptionalPath, Settings
 from dustflux_drivers.basics.team import Team
 from dustflux_drivers.jobs.replay.tile import scheme_demand
 from dustflux_drivers.jobs.replay.trial import Outcome, run_cases
@@ -32,11 +31,10 @@ _OWN_TO_A_CASE = ("scheme", "param", "scale", "regions")
 def compare(settings: Settings, names: list[str], series: Path | None, pictures: Path | None, team: Team) -> str | None:
     """Write the page and return the report on the first rank. Without names, every scheme that can run is taken."""
     with team.guarded(), handles.reading():
-        prepared: Any = team.on_root(lambda: _prepare(settings, names, [series, *picture_paths(pictures)]))
-        cases = team.broadcast(prepared and prepared[1])
-        outcomes = run_cases(team, prepared and prepared[0], list(cases.values()))
+        plan, cases = team.from_root(lambda: _prepare(settings, names, [series, *picture_paths(pictures)]))
+        outcomes = run_cases(team, plan, list(cases.values()))
         return team.on_root(
-            lambda: _write(prepared[0], dict(zip(cases, outcomes, strict=True)), settings.output, series, pictures)
+            lambda: _write(plan, dict(zip(cases, outcomes, strict=True)), settings.output, series, pictures)
         )
 
 
@@ -61,14 +59,10 @@ def _prepare(
     if len(set(names)) > MAX_CASES:
         raise InputError(f"{len(set(names))} cases are past the limit of {MAX_CASES}.")
     settings = replace(settings, format="cf", bins=None, elements=(), diagnostics=False)
-    cases, left_out = {name: _case(name, settings) for name in names or scheme_names()}, []
+    cases = {name: _case(name, settings) for name in names or scheme_names()}
     catalog = Catalog.scan(settings)
     check_targets([settings.output, *other_outputs], [*catalog.paths, *names], overwrite=settings.overwrite)
-    for name, case in list(cases.items()) * (not names):
-        try:
-            make_plan(catalog, case, [scheme_demand(case)])
-        except InputError:
-            left_out.append(name)
+    left_out = [] if names else [name for name, case in cases.items() if not _can_run(catalog, case)]
     if len(left_out) < len(cases):
         cases = {name: case for name, case in cases.items() if name not in left_out}
     for key in settings.param:
@@ -76,8 +70,17 @@ def _prepare(
             known = [item.name for case in cases.values() for item in fields(scheme_named(case.scheme).parameter_class)]
             raise unknown("parameter", key, dict.fromkeys(known))
     plan = make_plan(catalog, settings, [scheme_demand(case) for case in cases.values()])
-    plan.notes.extend([f"{', '.join(left_out)} cannot run on these inputs; dustflux inspect says why"] * bool(left_out))
+    if left_out:
+        plan = plan.with_notes([f"{', '.join(left_out)} cannot run on these inputs; dustflux inspect says why"])
     return plan, cases
+
+
+def _can_run(catalog: Catalog, case: Settings) -> bool:
+    try:
+        make_plan(catalog, case, [scheme_demand(case)])
+    except InputError:
+        return False
+    return True
 
 
 def _correlations(outcomes: dict[str, Outcome], area: np.ndarray) -> np.ndarray:
@@ -91,7 +94,9 @@ def _correlations(outcomes: dict[str, Outcome], area: np.ndarray) -> np.ndarray:
     return np.asarray(covariance / np.outer(spread, spread))
 
 
-def _write(plan: Plan, outcomes: dict[str, Outcome], output: Any, series: Path | None, pictures: Path | None) -> str:
+def _write(
+    plan: Plan, outcomes: dict[str, Outcome], output: OptionalPath, series: Path | None, pictures: Path | None
+) -> str:
     grid, steps, names = plan.weather.grid, plan.weather.steps, list(outcomes)
     summaries = [outcome.summary for outcome in outcomes.values()]
     headings = ("case", "total, kg", "of the first", "emitting cell-steps", "missing cell-steps", "peak, kg m-2 s-1")
@@ -125,11 +130,7 @@ def _write(plan: Plan, outcomes: dict[str, Outcome], output: Any, series: Path |
         page.heading("Totals")
         page.table(totals, headings)
         page.heading("Where")
-        land = [
-            share.surface["land_fraction"] > 0.5
-            for share in plan.shares
-            if np.ndim(share.surface.get("land_fraction", 1))
-        ]
+        land = [fraction > 0.5 for share in plan.shares if (fraction := share.land_map()) is not None]
         maps = {name: np.where(outcome.ever_valid, 1000 * outcome.mass, np.nan) for name, outcome in outcomes.items()}
         page.picture(
             "map", map_panels(grid, maps, "Emitted dust", "g m$^{-2}$", outlines=land[:1]), "A map for each case"

@@ -45,7 +45,9 @@ class Page:
 
     def table(self, rows: Iterable[Sequence[str]], headings: Sequence[str] = ()) -> None:
         """Add a table. One with headings holds numbers after its first column."""
-        lines = [("th", headings)] * bool(headings) + [("td", row) for row in rows]
+        lines = [("td", row) for row in rows]
+        if headings:
+            lines.insert(0, ("th", headings))
         body = "".join(
             "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>" for tag, row in lines
         )

@@ -10,24 +10,32 @@ from dustflux import InputError
 from dustflux.fields import Need
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.findings import Findings
+from dustflux_drivers.basics.notes import Note
 from dustflux_drivers.basics.settings import Settings
-from dustflux_drivers.basics.timeaxis import Steps
+from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.grids.placement import place_map
 from dustflux_drivers.readers.own_output import read_output
+from dustflux_drivers.readers.variable import Contents
 from dustflux_drivers.storage.files import find_files
 from dustflux_drivers.storage.marks import OUTPUT_VERSION_MARK
 from dustflux_drivers.storage.stores import open_store
 from dustflux_drivers.weather.catalog import Catalog
-from dustflux_drivers.weather.plan import Demand, Plan, make_plan
+from dustflux_drivers.weather.plan import Demand, make_plan
+from dustflux_drivers.weather.stepping import Weather
 from dustflux_drivers.weather.supply import monthly_one
 
 _FLUX = "dust_emission"
 
 
-def reference_mass(path: Path, variable: str | None, plan: Plan) -> np.ndarray:
-    """Return kg m-2 for each of the plan's cells. Missing values count as no dust."""
-    steps = plan.weather.steps
+def reference_mass(
+    path: Path, variable: str | None, run: Weather, surfaces: list[Contents]
+) -> tuple[np.ndarray, list[Note]]:
+    """Return kg m-2 for each of a run's cells, and notes. Missing values count as no dust.
+
+    The run's surface files lend their coordinates to a file that has none.
+    """
+    steps = run.steps
     if _is_own_output(path) and not variable:
         with read_output(path) as output:
             records = Steps(output.times, output.durations, output.calendar, int(output.durations[0]))
@@ -37,11 +45,9 @@ def reference_mass(path: Path, variable: str | None, plan: Plan) -> np.ndarray:
             )
             grid = output.grid
     else:
-        own = Settings(inputs=[path], variables={_FLUX: variable} if variable else {})
+        own = Settings.of(inputs=[path], variables={_FLUX: variable} if variable else {})
         catalog = Catalog.scan(own)
-        catalog = replace(
-            catalog, inputs=catalog.inputs + [replace(item, variables=[]) for item in plan.catalog.surfaces]
-        )
+        catalog = replace(catalog, inputs=catalog.inputs + [replace(item, variables=[]) for item in surfaces])
         monthly = bool(monthly_one(catalog.in_inputs(_FLUX)))
         if not catalog.in_inputs(_FLUX):
             raise InputError(
@@ -55,7 +61,7 @@ def reference_mass(path: Path, variable: str | None, plan: Plan) -> np.ndarray:
             for record, seconds in _shared(weather.steps, steps, path)
         )
         mass, grid = sum(seconds * np.nan_to_num(flux.astype(float)) for seconds, flux in fluxes), weather.grid
-    return _on_grid(np.reshape(mass, grid.shape), grid, plan, path)
+    return _on_grid(np.reshape(mass, grid.shape), grid, run.grid, path)
 
 
 def _is_own_output(path: Path) -> bool:
@@ -80,9 +86,9 @@ def _shared(records: Steps, steps: Steps, path: Path) -> Iterator[tuple[int, flo
     return ((int(record), float(seconds[record])) for record in np.flatnonzero(seconds))
 
 
-def _on_grid(mass: np.ndarray, grid: Grid, plan: Plan, path: Path) -> np.ndarray:
-    if grid.matches(plan.weather.grid):
-        return mass.ravel()
-    placement = place_map(grid, plan.weather.grid, str(path), average=True)
-    plan.notes.append(f"{path} is on another grid: its flux is taken from the nearest cell, or averaged if much finer")
-    return placement.apply(mass[placement.rows, placement.columns], average=True)
+def _on_grid(mass: np.ndarray, grid: Grid, target: Grid, path: Path) -> tuple[np.ndarray, list[Note]]:
+    if grid.matches(target):
+        return mass.ravel(), []
+    placement = place_map(grid, target, str(path), average=True)
+    note = f"{path} is on another grid: its flux is taken from the nearest cell, or averaged if much finer"
+    return placement.apply(mass[placement.rows, placement.columns], average=True), [note]

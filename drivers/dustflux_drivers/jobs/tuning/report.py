@@ -4,7 +4,6 @@ import io
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -12,19 +11,31 @@ from PIL import Image
 from dustflux import InputError
 from dustflux.sizes import WHOLE, SizeBins, transfer_matrix
 from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.jobs.replay.summary import Summary
-from dustflux_drivers.jobs.tuning.page import Page
+from dustflux_drivers.jobs.tuning.page import Page, picture_paths
 from dustflux_drivers.plots.maps import log_scale, map_panels
 from dustflux_drivers.plots.saving import as_png
 from dustflux_drivers.plots.series import series_figure
-from dustflux_drivers.readers.own_output import RunOutput, add_valid
-from dustflux_drivers.storage.target import whole_file
+from dustflux_drivers.readers.own_output import RunOutput, add_valid, read_output
+from dustflux_drivers.storage.target import check_targets, whole_file
 
 MOST_FRAMES = 96
 
 _FRAME_MILLISECONDS = 200
 _MOST_FILES_LISTED = 6
 _USUAL_SIZES = SizeBins.between(0, 2.5, 10, 20)
+
+
+def write_report(file: Path, page: Path, pictures: Path | None, animation: Path | None, *, overwrite: bool) -> None:
+    """Write the page about a run's output and, if they are asked for, its pictures and an animation."""
+    if animation and animation.suffix.lower() != ".gif":
+        raise InputError(f"The animation {animation} must end in .gif.")
+    with read_output(file) as output:
+        check_targets([page, animation, *picture_paths(pictures)], [file], overwrite=overwrite)
+        report_page(output).write(page, pictures)
+        if animation:
+            write_animation(output, animation)
 
 
 def report_page(output: RunOutput) -> Page:
@@ -94,7 +105,7 @@ def _land(output: RunOutput) -> list[np.ndarray]:
     return [output.read("land_fraction") > 0.5] if "land_fraction" in output.dataset.variables else []
 
 
-def _setting_rows(settings: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _setting_rows(settings: Document) -> Iterator[tuple[str, str]]:
     for name, value in settings.items():
         if isinstance(value, dict):
             yield from (

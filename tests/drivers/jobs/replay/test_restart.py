@@ -12,7 +12,7 @@ import xarray as xr
 
 import dustflux_drivers
 from conftest import BIN
-from dustflux_drivers.jobs.replay import run, stream, tile
+from dustflux_drivers.jobs.replay import provenance, run_files, stream, tile
 from dustflux_drivers.storage import stored_state
 from files import BARE_SAND, era5, gusty, output, save, wrfout
 
@@ -21,7 +21,7 @@ RUN = ("run", "in.nc", *BARE_SAND, "--bins", "pm", "--checkpoint-every", "0")
 SIGNALLED = """
 import os, signal, sys
 from dustflux_drivers.cli import main
-from dustflux_drivers.jobs.replay import run
+from dustflux_drivers.jobs.replay import run_files
 from dustflux_drivers.jobs.replay import stream
 from dustflux_drivers.jobs.replay import tile
 from dustflux_drivers.outputs import cf
@@ -66,7 +66,7 @@ def count_steps(monkeypatch):
         ("tile.TileRun.advance", 60, "SIGKILL", ["--mean", "daily"], 64),
         ("spool.Spool.sync", 5, "SIGKILL", ["--diagnostics"], 92),  # records are ahead of the checkpoint
         ("cf._write_time", 1, "SIGKILL", [], 0),
-        ("run.put_in_place", 1, "SIGKILL", [], 0),
+        ("run_files.put_in_place", 1, "SIGKILL", [], 0),
         ("tile.TileRun.advance", 60, "SIGTERM", ["--checkpoint-every", "1000"], 57),
     ],
 )
@@ -76,7 +76,7 @@ def test_a_killed_run_resumes_to_the_same_bytes(dustflux, weather, monkeypatch, 
         [sys.executable, *killer(victim, call, signal), *RUN, *flags, "-o", "out.nc"], capture_output=True
     )
     assert killed.returncode == {"SIGKILL": -9, "SIGTERM": 130}[signal]
-    assert Path("out.nc").exists() == (victim == "run.put_in_place")
+    assert Path("out.nc").exists() == (victim == "run_files.put_in_place")
     taken = count_steps(monkeypatch)
     assert dustflux(*RUN, *flags, "-o", "out.nc", "--resume").out == unbroken
     assert len(taken) == redone
@@ -122,7 +122,7 @@ def test_a_full_disk_is_a_plain_error_and_can_be_resumed(dustflux, share):
 def interrupted(dustflux, weather, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(stream, "_MOST_STEPS", 7)
-        patch.setattr(run._Lead, "finish", lambda *arguments: os.write(-1, b""))
+        patch.setattr(run_files.RunFiles, "finish", lambda *arguments, **more: os.write(-1, b""))
         dustflux(*RUN, "-o", "out.nc", status=1)
 
 
@@ -154,16 +154,39 @@ def test_a_changed_run_is_not_resumed_and_keeps_its_checkpoint(dustflux, refused
     assert not Path("out.nc.partial").exists()
 
 
-def test_two_runs_cannot_share_an_output(weather, monkeypatch):
-    complaints, finish = [], run._Lead.finish
+@pytest.mark.parametrize("finished", [False, True])
+def test_a_later_version_with_more_settings_resumes_a_run(dustflux, refused, weather, monkeypatch, finished):
+    recorded = provenance.recorded_settings
 
-    def start_another(*arguments):
+    def as_an_earlier_version(*arguments):
+        settings = recorded(*arguments)
+        del settings["product"], settings["param"]["green_limit"]
+        return settings
+
+    with monkeypatch.context() as patch:
+        patch.setattr(provenance, "__version__", "0.0.1")
+        patch.setattr(provenance, "recorded_settings", as_an_earlier_version)
+        if not finished:
+            patch.setattr(run_files.RunFiles, "finish", lambda *arguments, **more: os.write(-1, b""))
+        dustflux(*RUN, "-o", "out.nc", status=0 if finished else 1)
+    for flags, cause in ((["--product", "era5"], "product is new"), (["--param", "green_limit=0.3"], "has changed")):
+        assert ("exists" if finished else cause) in refused(*RUN, "-o", "out.nc", "--resume", *flags)
+    taken = count_steps(monkeypatch)
+    printed = dustflux(*RUN, "-o", "out.nc", "--resume").out
+    assert taken == []
+    assert ("begun by another version, whose results are kept: dustflux 0.0.1" in printed) != finished
+
+
+def test_two_runs_cannot_share_an_output(weather, monkeypatch):
+    complaints, finish = [], run_files.RunFiles.finish
+
+    def start_another(*arguments, **more):
         complaints.append(
             subprocess.run([BIN / "dustflux", *RUN, "-o", "out.nc"], capture_output=True, text=True).stderr
         )
-        return finish(*arguments)
+        return finish(*arguments, **more)
 
-    monkeypatch.setattr(run._Lead, "finish", start_another)
+    monkeypatch.setattr(run_files.RunFiles, "finish", start_another)
     dustflux_drivers.run(weather, "out.nc", set={"green_fraction": 0, "soil_class": "sand"})
     assert "Another run is writing" in complaints[0]
 

@@ -1,0 +1,110 @@
+"""The steps of a run: their times, and what each stands for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dustflux_drivers.basics.notes import Note, TypedNote
+from dustflux_drivers.basics.timeaxis import HOUR, MONTH, label, length_label, month_start, months_of, most_common
+
+_JITTER = 1.1  # adaptive time steps move stamps a little; that is no gap
+_SUSTAINED = 4  # so many equal spacings in a row are a new step length, as in a forecast's later days
+
+
+@dataclass(frozen=True)
+class Gaps(TypedNote):
+    """Times for which the input has no step."""
+
+    count: int
+    seconds: int
+    first_after: str
+
+    def __str__(self) -> str:
+        return (
+            f"{self.count} gap(s) in the input, {length_label(self.seconds)} in all, the first after "
+            f"{self.first_after}: a gap counts as dry time and adds no mass"
+        )
+
+
+@dataclass(frozen=True)
+class UnevenSteps(TypedNote):
+    """Steps of more than one length, in seconds."""
+
+    shortest: int
+    longest: int
+
+    def __str__(self) -> str:
+        return (
+            f"steps vary from {length_label(self.shortest)} to {length_label(self.longest)}; "
+            "each counts for its own length"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """The times of a run. A step stands for `durations` seconds from its time on, so a gap adds no mass."""
+
+    times: np.ndarray
+    durations: np.ndarray
+    calendar: str
+    nominal: int
+    previous: int | None = None  # the last time of the run that this one continues
+
+    @classmethod
+    def at(cls, times: np.ndarray, calendar: str, nominal: int | None = None) -> "Steps":
+        """Work out what each of some sorted times stands for. A lone time stands for an hour."""
+        spacings = np.diff(times)
+        told = nominal is not None
+        nominal = nominal or (most_common(spacings) if spacings.size else HOUR)
+        regular = spacings <= _JITTER * nominal
+        if spacings.size and not told:
+            run = np.cumsum(np.diff(spacings, prepend=0) != 0)
+            regular |= (np.bincount(run)[run] >= _SUSTAINED) & (spacings <= 6 * HOUR)
+        durations = np.where(regular, spacings, nominal)
+        last = durations[-1] if durations.size and durations[-1] > _JITTER * nominal else nominal
+        return cls(times, np.append(durations, last), calendar, nominal)
+
+    @classmethod
+    def of_months(cls, times: np.ndarray, calendar: str) -> "Steps":
+        """Return a step for each month that holds one of these times."""
+        months = np.unique(months_of(times, calendar)).tolist()
+        starts, ends = np.array(
+            [[month_start(calendar, month // 12, month % 12 + n) for month in months] for n in (1, 2)]
+        )
+        return cls(starts, ends - starts, calendar, MONTH)
+
+    def __len__(self) -> int:
+        return self.times.size
+
+    def between(self, first: float, last: float) -> "Steps":
+        """Return the steps from `first` to `last`, both included."""
+        chosen = (self.times >= first) & (self.times <= last)
+        return Steps(self.times[chosen], self.durations[chosen], self.calendar, self.nominal)
+
+    def before(self, step: int) -> int:
+        """Return the time of the step before, or for a cold start where it would have been."""
+        if step:
+            return int(self.times[step - 1])
+        return int(self.times[0] - self.nominal) if self.previous is None else self.previous
+
+    def label(self, step: int) -> str:
+        """Return a step's time as it is shown to users."""
+        return label(self.times[step], self.calendar)
+
+    def describe(self) -> str:
+        """Say what the steps cover."""
+        count = f"{len(self)} step{'s' if len(self) > 1 else ''} of {length_label(self.nominal)}"
+        calendar = "" if self.calendar == "standard" else f", {self.calendar} calendar"
+        return f"{count}, {self.label(0)} to {self.label(-1)} UTC{calendar}"
+
+    def notes(self) -> list[Note]:
+        """Report gaps and changes of step length."""
+        notes: list[Note] = []
+        lacking = np.diff(self.times) - self.durations[:-1]
+        if lacking.any():
+            notes.append(
+                Gaps(int(np.count_nonzero(lacking)), int(lacking.sum()), self.label(int(np.argmax(lacking > 0))))
+            )
+        if self.durations.max() > _JITTER * self.durations.min():
+            notes.append(UnevenSteps(int(self.durations.min()), int(self.durations.max())))
+        return notes

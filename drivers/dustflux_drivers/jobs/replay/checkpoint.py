@@ -1,0 +1,35 @@
+"""How far an interrupted run has come, as its checkpoint holds it."""
+
+from dataclasses import asdict, dataclass, field
+
+import numpy as np
+
+from dustflux_drivers.basics.documents import Document
+from dustflux_drivers.basics.findings import Findings
+from dustflux_drivers.jobs.replay.counts import Counts, Peak
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """All of a checkpoint but what the cells remember. The default is a run that has not begun."""
+
+    next_step: int = 0
+    spool_size: int = 0  # bytes of finished records
+    identity: Document | None = None
+    overwrite: bool = False  # whether the run was allowed to replace its output
+    counts: Counts = field(default_factory=Counts)
+    findings: Findings = field(default_factory=Findings)
+
+    def as_json(self) -> Document:
+        """Return the layout of state version 1, in which the peak's step and cell are negated."""
+        flux, step, cell = self.counts.peak
+        counts = [self.counts.cell_steps.tolist(), [flux, -step, -cell]]
+        return vars(self) | {"counts": counts, "findings": asdict(self.findings)}
+
+    @classmethod
+    def from_json(cls, stored: Document) -> "Progress":
+        """Undo `as_json`."""
+        cell_steps, (flux, step, cell) = stored["counts"]
+        counts = Counts(np.array(cell_steps, np.int64), Peak(flux, -step, -cell))
+        findings = Findings.from_json(stored["findings"])
+        return cls(stored["next_step"], stored["spool_size"], stored["identity"], stored["overwrite"], counts, findings)
