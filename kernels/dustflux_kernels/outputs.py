@@ -44,3 +44,15 @@ def rescale(outputs: Outputs, factors: np.ndarray) -> None:
         outputs.flux[cell] = flux
         if not factors[cell] > ZERO:
             store(outputs.limiting_factor, cell, MISSING_INPUT if flux != flux else NOT_ERODIBLE)
+
+
+@cell_loop
+def clear_missing(flux: np.ndarray, limiting_factor: np.ndarray, never_emits: np.ndarray) -> int:
+    """Give no flux to the cells that cannot emit, where it was missing; return how many those were."""
+    cleared = 0
+    for cell in range(flux.size):
+        clear = never_emits[cell] & (flux[cell] != flux[cell])
+        flux[cell] = ZERO if clear else flux[cell]
+        limiting_factor[cell] = NOT_ERODIBLE if clear else limiting_factor[cell]
+        cleared += clear
+    return cleared

@@ -73,8 +73,18 @@ _LAND_USE: dict[str, dict[str, Iterable[int]]] = {
         "barren": [16, 20],
         "wetland": [11],
         "urban": [13, *_URBAN_ZONES],
-        "water": [17, 21],
+        "water": [17, 21, 0],  # MODIS's own product has 0, where WRF's copy has 17
         "ice": [15],
+    },
+    "nlcd_land_use": {  # CMAQ's NLCD40: MODIS's classes outside the United States, and from 21 on those of the NLCD
+        "farmland": [12, 14, 38],
+        "grassland": [*_span(6, 10), *_span(31, 37)],
+        "woodland": [*_span(1, 5), 28, 29, 30],
+        "barren": [16, 27],
+        "wetland": [11, 39, 40],
+        "urban": [13, *_span(23, 26)],
+        "water": [17, 18, 19, 20, 21],  # 18 to 20 are unclassified, which is mostly sea
+        "ice": [15, 22],
     },
     "ecmwf_vegetation": {
         "farmland": [1, 10],

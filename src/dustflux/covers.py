@@ -24,6 +24,11 @@ def green_from_leaf_area(
     return np.minimum(low + high, 1)
 
 
+def green_from_total_leaf_area(leaf_area: np.ndarray, green_share: np.ndarray | float = 1.0) -> np.ndarray:
+    """Return the green fraction from a whole cell's leaf area index, and the share of the leaves that is green."""
+    return -np.expm1(-CANOPY_EXTINCTION * leaf_area * green_share)
+
+
 def snow_depth_from_water(water_equivalent: np.ndarray) -> np.ndarray:
     """Return the depth in m of snow that holds so many kg m-2 of water."""
     return water_equivalent / SNOW_DENSITY

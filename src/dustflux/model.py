@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Protocol
 
 import numpy as np
@@ -182,6 +182,18 @@ class EmissionModel:
     def can_emit(self) -> np.ndarray:
         """True for the cells from which some weather could raise dust."""
         return self._shaped(self._scheme.can_emit)
+
+    @cached_property
+    def never_emits(self) -> np.ndarray:
+        """True for the cells that are known not to be erodible, whatever their missing surface values are."""
+        fields = dict(self.surface.fields)
+        can_emit = self._scheme.can_emit
+        if lacking := [name for name, values in fields.items() if np.isnan(values).any()]:
+            for name in lacking:  # take the first class after none, and a little of anything else
+                field = SURFACE_FIELDS[name]
+                fields[name] = np.nan_to_num(fields[name], nan=1 if field.classes else max(field.allowed.low, 1e-4))
+            can_emit = scheme_named(self.scheme)(Surface(shape=self.surface.shape, **fields), self.parameters).can_emit
+        return self._shaped(~can_emit if self._scale is None else ~can_emit | (self._scale == 0))
 
     def get_state(self) -> ModelState:
         """Return a copy of all that the model remembers."""

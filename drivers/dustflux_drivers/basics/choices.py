@@ -9,6 +9,8 @@ PRODUCTS = {
     "era5-ensemble": "the 3 hours before each time",
     "era5-land": "a running total since 00 UTC",
     "era-interim": "a running total since 00 or 12 UTC",
+    "gfs": "a running total since 00, 06, 12 or 18 UTC",
     "forecast": "a running total since the first time",
     "per-step": "the whole step before each time",
+    "per-step-ahead": "the whole step after each time",
 }

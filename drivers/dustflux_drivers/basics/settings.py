@@ -1,6 +1,7 @@
 """A run's settings. Flags, config keys and Python keywords have the same names."""
 
 import dataclasses
+import math
 import os
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -53,6 +54,9 @@ class Settings:
     set: Mapping[str, object] = field(default_factory=dict)
     param: Mapping[str, object] = field(default_factory=dict)
     variables: Mapping[str, Mapped] = field(default_factory=dict)
+    map_scale: Mapping[str, float] = field(default_factory=dict)
+    map_fill: Mapping[str, float] = field(default_factory=dict)
+    legend: Mapping[str, str] = field(default_factory=dict)
     scale: Mapping[str, float] = field(default_factory=dict)
     regions: OptionalPath = None
     tables: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
@@ -100,6 +104,12 @@ class Settings:
         normalise("elements", symbols(self.elements))
         for name, factor in self.scale.items():
             _expect(f"scale.{name}", factor, _is_number(factor) and 0 <= factor <= 1e9, "a factor from 0 to 1e9")
+        for table in ("map_scale", "map_fill"):
+            normalise(table, {name: _finite(f"{table}.{name}", value) for name, value in getattr(self, table).items()})
+        for name, factor in self.map_scale.items():
+            _expect(f"map_scale.{name}", factor, factor != 0, "a factor other than 0")
+        for name, legend in self.legend.items():
+            _expect(f"legend.{name}", legend, isinstance(legend, str), 'a name, or codes as "12:sand,6:loam"')
         every = self.checkpoint_every
         _expect("checkpoint_every", every, _is_number(every) and every >= 0, "a number of seconds")
         _expect("kemit", self.kemit, self.kemit is None or self.kemit in range(1, 201), "1 to 200 levels")
@@ -231,6 +241,15 @@ def _is_number(value: object) -> bool:
 def _expect(name: str, value: object, holds: bool, expected: str) -> None:
     if not holds:
         raise InputError(f"The setting {name} is {repr(value)[:80]}, but must be {expected}.")
+
+
+def _finite(name: str, value: str | float) -> float:
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    _expect(name, value, math.isfinite(number), "a number")
+    return number
 
 
 def _box(value: str | Sequence[float]) -> tuple[float, ...]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dustflux_drivers.basics.notes import Note, TypedNote
-from dustflux_drivers.basics.timeaxis import HOUR, MONTH, label, length_label, month_start, months_of, most_common
+from dustflux_drivers.basics.timeaxis import HOUR, MONTH, label, length_label, most_common, whole_months
 
 _JITTER = 1.1  # adaptive time steps move stamps a little; that is no gap
 _SUSTAINED = 4  # so many equal spacings in a row are a new step length, as in a forecast's later days
@@ -42,13 +42,27 @@ class UnevenSteps(TypedNote):
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """The times of a run. A step stands for `durations` seconds from its time on, so a gap adds no mass."""
+    """The times of a run. A step stands for `durations` seconds from its start on, so a gap adds no mass.
 
-    times: np.ndarray
+    A step of instantaneous weather starts at its time. One of mean weather starts with the mean's window.
+    """
+
+    times: np.ndarray  # as the input stamps them
     durations: np.ndarray
     calendar: str
     nominal: int
     previous: int | None = None  # the last time of the run that this one continues
+    windows: np.ndarray | None = None  # the start and end of each step's mean weather
+
+    @property
+    def starts(self) -> np.ndarray:
+        """When each step begins."""
+        return self.times if self.windows is None else self.windows[:, 0]
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """The start and end of what each step stands for."""
+        return np.column_stack([self.starts, self.starts + self.durations])
 
     @classmethod
     def at(cls, times: np.ndarray, calendar: str, nominal: int | None = None) -> "Steps":
@@ -65,21 +79,33 @@ class Steps:
         return cls(times, np.append(durations, last), calendar, nominal)
 
     @classmethod
+    def of_means(cls, times: np.ndarray, windows: np.ndarray, calendar: str, nominal: int | None = None) -> "Steps":
+        """Return a step for each mean. If only every third hour's mean is there, each stands for three hours."""
+        lengths, sampled = np.ptp(windows, axis=1), cls.at(windows[:, 0], calendar, nominal)
+        if nominal is None and (
+            times.size == 1 or sampled.nominal > 6 * HOUR or sampled.nominal <= most_common(lengths)
+        ):
+            return cls(times, lengths, calendar, most_common(lengths), windows=windows)
+        return cls(times, sampled.durations, calendar, sampled.nominal, windows=windows)
+
+    @classmethod
     def of_months(cls, times: np.ndarray, calendar: str) -> "Steps":
         """Return a step for each month that holds one of these times."""
-        months = np.unique(months_of(times, calendar)).tolist()
-        starts, ends = np.array(
-            [[month_start(calendar, month // 12, month % 12 + n) for month in months] for n in (1, 2)]
-        )
+        starts, ends = np.unique(whole_months(times, calendar), axis=0).T
         return cls(starts, ends - starts, calendar, MONTH)
 
     def __len__(self) -> int:
         return self.times.size
 
     def between(self, first: float, last: float) -> "Steps":
-        """Return the steps from `first` to `last`, both included."""
-        chosen = (self.times >= first) & (self.times <= last)
-        return Steps(self.times[chosen], self.durations[chosen], self.calendar, self.nominal)
+        """Return the steps from `first` to `last`, both included. A mean stamped at its end counts by its start."""
+        times = np.where(self.times < self.starts + self.durations, self.times, self.starts)
+        return self.part((times >= first) & (times <= last))
+
+    def part(self, chosen: np.ndarray | slice) -> "Steps":
+        """Return some of the steps."""
+        windows = None if self.windows is None else self.windows[chosen]
+        return Steps(self.times[chosen], self.durations[chosen], self.calendar, self.nominal, windows=windows)
 
     def before(self, step: int) -> int:
         """Return the time of the step before, or for a cold start where it would have been."""
@@ -100,7 +126,7 @@ class Steps:
     def notes(self) -> list[Note]:
         """Report gaps and changes of step length."""
         notes: list[Note] = []
-        lacking = np.diff(self.times) - self.durations[:-1]
+        lacking = np.diff(self.starts) - self.durations[:-1]
         if lacking.any():
             notes.append(
                 Gaps(int(np.count_nonzero(lacking)), int(lacking.sum()), self.label(int(np.argmax(lacking > 0))))

@@ -7,6 +7,7 @@ import cftime
 import numpy as np
 
 from dustflux import InputError
+from dustflux_drivers.basics.units import conversion, seconds_after_midnight
 
 MINUTE, HOUR, DAY = 60, 3600, 86400
 MONTH = 30 * DAY  # as a nominal step, it stands for calendar months
@@ -14,6 +15,11 @@ EPOCH = "seconds since 1970-01-01 00:00:00"
 
 _CALENDAR_ALIASES = {"gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
 _YEAR_1583 = -12_212_553_600  # s; from then on the standard calendar is the proleptic Gregorian one
+_TIME_UNITS = re.compile(
+    r"(?P<unit>\w+)\s+since\s+(?:(?P<compact>\d{8})|(?P<year>-?\d{1,4})(?:-(?P<month>\d\d?)(?:-(?P<day>\d\d?))?)?)"
+    r"(?P<clock>(?:[T ].{0,40})?)",
+    re.IGNORECASE,
+)
 _DATE = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T _](\d\d?)(?::(\d\d)(?::(\d\d))?)?Z?)?)?)?")
 
 
@@ -31,13 +37,19 @@ def decode(values: np.ndarray, units: str, calendar: str) -> np.ndarray:
     if units.startswith("day as %Y%m%d"):  # CDO's absolute axis
         days = [seconds_at(calendar, int(n) // 10000, int(n) // 100 % 100, int(n) % 100) for n in numbers.flat]
         return np.reshape(days, numbers.shape) + np.rint(numbers % 1 * DAY / MINUTE).astype(np.int64) * MINUTE
-    unit, _, origin = units.partition(" since ")
-    start = cftime.num2date(0, f"seconds since {origin}", calendar)
-    if unit.lower().startswith("month") and calendar != "360_day":
-        months = [divmod(start.year * 12 + start.month - 1 + int(n), 12) for n in numbers.flat]
+    if not (match := _TIME_UNITS.fullmatch(units.strip())):
+        raise ValueError("it is not a unit since a date")
+    unit, compact = match["unit"].lower(), match["compact"]
+    parts = (compact[:4], compact[4:6], compact[6:]) if compact else match.group("year", "month", "day")
+    year, month, day = (int(part or 1) for part in parts)
+    if unit.startswith("month") and calendar != "360_day":
+        months = [divmod(year * 12 + month - 1 + int(n), 12) for n in numbers.flat]
         return np.reshape([seconds_at(calendar, year, month + 1) for year, month in months], numbers.shape)
-    length = 1e-9 if unit == "nanoseconds" else (cftime.num2date(1, units, calendar) - start).total_seconds()
-    seconds = cftime.date2num(start, EPOCH, calendar) + numbers * length
+    if unit.startswith(("year", "yr")):
+        raise ValueError("a year has no fixed length")
+    # The date is left to cftime, as UDUNITS knows only one calendar.
+    origin = seconds_at(calendar, year, month, day) + seconds_after_midnight(match["clock"])
+    seconds = origin + numbers * (MONTH if unit.startswith("month") else conversion(unit, "s")[0])
     if not (np.abs(seconds) < 1e13).all():
         raise ValueError("it holds dates beyond any calendar")
     return np.rint(seconds).astype(np.int64)
@@ -86,6 +98,12 @@ def month_start(calendar: str, year: int, month: int) -> int:
 def mid_month(calendar: str, year: int, month: int) -> int:
     """Return the middle of a month."""
     return (month_start(calendar, year, month) + month_start(calendar, year, month + 1)) // 2
+
+
+def whole_months(times: np.ndarray, calendar: str) -> np.ndarray:
+    """Return the start and end of the month that holds each time."""
+    months = months_of(times, calendar).tolist()
+    return np.array([[month_start(calendar, month // 12, month % 12 + n) for n in (1, 2)] for month in months])
 
 
 def months_of(times: np.ndarray, calendar: str) -> np.ndarray:

@@ -55,6 +55,17 @@ def add_weather_options(parser: argparse.ArgumentParser, *, scheme: bool = True)
         fields.add_argument("--scheme", metavar="NAME", help="the emission formula (default: gillette-passi)")
     add_param(fields)
     fields.add_argument("--product", choices=PRODUCTS, help="what period accumulated rain covers, if asked")
+    maps = parser.add_argument_group("maps (needed only where a file leaves it open)")
+    for flag, metavar, about in (
+        ("--map-scale", "QUANTITY=FACTOR", "what multiplies the stored numbers, as ndvi=0.0001"),
+        ("--map-fill", "QUANTITY=VALUE", "the stored number that marks a missing cell"),
+        (
+            "--legend",
+            "QUANTITY=LEGEND",
+            "what class codes mean, as soil_type=wrf_soil or land_cover=6:barren,1:farmland",
+        ),
+    ):
+        maps.add_argument(flag, metavar=metavar, type=assignment, action="append", help=about)
     part = parser.add_argument_group("choosing a part")
     part.add_argument("--start", metavar="DATE", help="first time, as 2023-04-10 or 2023-04-10T06")
     part.add_argument("--end", metavar="DATE", help="last time; a date means to the end of that day")
@@ -69,7 +80,8 @@ def given_settings(options: argparse.Namespace, *others: str) -> Document:
         for name, value in vars(options).items()
         if name not in ("command", *others) and value is not None and value is not False and value != []
     }
-    return given | {name: dict(given[name]) for name in ("set", "param") if name in given}
+    tables = ("set", "param", "map_scale", "map_fill", "legend")
+    return given | {name: dict(given[name]) for name in tables if name in given}
 
 
 def add_table_options(parser: argparse.ArgumentParser) -> None:

@@ -34,6 +34,7 @@ def add_commands(commands: Commands) -> None:
     )
     goal.add_argument("--reference", metavar="FILE", type=Path, help="match this file's emission")
     parser.add_argument("--reference-variable", metavar="NAME", help="its flux, if that is not found by itself")
+    parser.add_argument("--reference-units", metavar="UNITS", help="of that flux, or of WRF-Chem's accumulated EDUST")
     parser.add_argument("--regions", metavar="FILE", help="GeoJSON polygons or a mask: a factor for each region")
     add_weather_options(parser)
 
@@ -66,12 +67,14 @@ def calibrate(options: argparse.Namespace) -> None:
     from dustflux_drivers.basics.settings import Settings
     from dustflux_drivers.basics.team import Team, launched_communicator
     from dustflux_drivers.jobs.tuning import calibrate
+    from dustflux_drivers.jobs.tuning.reference import Reference
 
     team = Team(launched_communicator())
     settings = Settings.of(
-        **given_settings(options, "output", "overwrite", "target", "reference", "reference_variable")
+        **given_settings(options, "output", "overwrite", "target", "reference", "reference_variable", "reference_units")
     )
-    goal = calibrate.Goal(options.target, options.reference, options.reference_variable)
+    reference = Reference(options.reference, options.reference_variable, options.reference_units)
+    goal = calibrate.Goal(options.target, reference if options.reference else None)
     if text := calibrate.calibrate(settings, goal, Path(options.output), overwrite=options.overwrite, team=team):
         print(text)
 

@@ -33,6 +33,7 @@ class Grid:
     wrf: dict[str, float] = field(default_factory=dict)  # WRF's global attributes on the projection
     wrf_header: dict[str, object] = field(default_factory=dict)  # and all of them
     crs: str = ""
+    ioapi: dict[str, object] = field(default_factory=dict)  # the header of an I/O API file
 
     @classmethod
     def regular(cls, latitude: np.ndarray, longitude: np.ndarray) -> "Grid":

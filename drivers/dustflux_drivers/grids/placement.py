@@ -1,17 +1,13 @@
 """Bringing a field from its own grid to the cells of a run."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dustflux import InputError
-from dustflux_drivers.basics.extras import require
 from dustflux_drivers.grids.areas import axis_spacing, half_widths, tangents
 from dustflux_drivers.grids.grid import Grid, check_size, signed_degrees, unit_vectors
-
-if TYPE_CHECKING:
-    import pyproj
+from dustflux_drivers.grids.projections import transformer
 
 _TIE = 1e-3  # of a cell: a point this near a border goes north or east, however its coordinates were rounded
 
@@ -120,12 +116,6 @@ def locate(grid: Grid, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.
     rows, in_rows = _locate_on_axis(y, reaches[0], latitude, circular=False)
     columns, in_columns = _locate_on_axis(x, reaches[1], longitude, circular=not grid.crs)
     return rows, columns, in_rows & in_columns
-
-
-def transformer(crs: str) -> "pyproj.Transformer":
-    """Return the transformation from longitude and latitude to a map's x and y."""
-    pyproj = require("pyproj", "geo", "A map in a projection")
-    return pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)
 
 
 def _locate_on_axis(

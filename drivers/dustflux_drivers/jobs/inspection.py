@@ -13,12 +13,16 @@ from dustflux.schemes import scheme_named, scheme_names
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.settings import Settings, as_config
 from dustflux_drivers.jobs.replay.tile import scheme_demand
+from dustflux_drivers.readers.description import Statistic
 from dustflux_drivers.readers.variable import Contents, Variable
 from dustflux_drivers.storage import handles
 from dustflux_drivers.weather.catalog import Catalog
+from dustflux_drivers.weather.choosing import objection
 from dustflux_drivers.weather.plan import make_plan
 from dustflux_drivers.weather.recipes import stand_in_for
 from dustflux_drivers.weather.supply import Supplier, monthly_one
+
+_MOST_LISTED = 40
 
 
 def describe(settings: Settings) -> str:
@@ -49,22 +53,30 @@ def _holdings(title: str, files: list[Contents]) -> list[str]:
     kinds = ", ".join(f"{count} {kind}" for kind, count in Counter(item.kind for item in files).items())
     lines = [f"{title}: {kinds} ({files[0].file}{', ...' if len(files) > 1 else ''})"]
     lines += [f"  grid: {grid.describe()}" for grid in list(dict.fromkeys(item.grid for item in files))[:5] if grid]
-    groups: dict[tuple[str, str], list[Variable]] = {}
+    groups: dict[tuple[str, str, str], list[Variable]] = {}
     for variable in (variable for item in files for variable in item.variables):
-        groups.setdefault((variable.name, variable.quantity.name), []).append(variable)
-    for (name, quantity), variables in groups.items():
-        lines.append(f"  {name} [{variables[0].units or 'no units'}] is {quantity}: {_coverage(variables)}")
-    unused = [
-        name
-        for name in dict.fromkeys(name for item in files for name in item.maps)
-        if all(name != key[0] for key in groups)
-    ]
-    return lines + ([f"  not of use: {', '.join(unused)}"] if unused else []) + [""]
+        groups.setdefault((variable.name, variable.quantity.name, _traits(variable)), []).append(variable)
+    for (name, quantity, traits), variables in groups.items():
+        lines.append(f"  {name} [{variables[0].units or 'no units'}] is {quantity}{traits}: {_coverage(variables)}")
+    if unused := list(dict.fromkeys(other.name for item in files for other in item.others)):
+        more = f" and {len(unused) - _MOST_LISTED} more" if len(unused) > _MOST_LISTED else ""
+        lines.append(f"  not of use: {', '.join(unused[:_MOST_LISTED])}{more}")
+    return [*lines, ""]
+
+
+def _traits(variable: Variable) -> str:
+    """Say what the file states of a variable's level and statistic."""
+    level = f" at {variable.level}" if variable.level and variable.level.kind != "surface" else ""
+    if variable.statistic is None or variable.statistic is Statistic.INSTANT:
+        return level
+    return f"{level}, {variable.statistic.value}"
 
 
 def _coverage(variables: list[Variable]) -> str:
     if problem := next((variable.problem for variable in variables if variable.problem), ""):
         return f"unusable, as it {problem.splitlines()[0]}"
+    if reason := objection(variables[0]):
+        return f"unusable, as it {reason}"
     stamps = [variable.times for variable in variables if variable.times is not None]
     if not stamps:
         return "twelve months" if variables[0].is_climatology else "constant"

@@ -156,5 +156,5 @@ def _write_time(dataset: netCDF4.Dataset, periods: Periods) -> None:
     time = dataset.createVariable("time", np.float64, ("time",))
     time.setncatts({"standard_name": "time", "long_name": "time", "axis": "T", "bounds": "time_bounds"})
     time.setncatts({"units": timeaxis.EPOCH, "calendar": periods.calendar})
-    time[:] = periods.bounds[:, 0]
+    time[:] = periods.times
     dataset.createVariable("time_bounds", np.float64, ("time", "bounds"))[:] = periods.bounds

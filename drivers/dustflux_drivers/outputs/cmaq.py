@@ -9,7 +9,7 @@ import numpy as np
 
 from dustflux.errors import InputError, unknown
 from dustflux_drivers.grids.grid import Grid
-from dustflux_drivers.outputs.ioapi_grid import IoapiGrid, describe_grid, read_griddesc
+from dustflux_drivers.grids.ioapi import IoapiGrid, describe_grid, read_griddesc
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.outputs.spool import Record, fluxes_of
 from dustflux_drivers.outputs.writer import Attributes, ModelFileWriter

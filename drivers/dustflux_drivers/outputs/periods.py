@@ -13,21 +13,22 @@ class Periods:
     """Flux times the length of `bounds` is a record's mass, also for a mean over a period with gaps."""
 
     bounds: np.ndarray  # start and end of each record, in seconds since 1970
+    times: np.ndarray  # a step's own stamp, or the start of a mean
     last_steps: np.ndarray
     calendar: str
     are_means: bool
 
     @classmethod
     def of(cls, steps: Steps, mean: str | None) -> "Periods":
-        """Group the steps by their time stamps."""
+        """Group the steps by their starts."""
         if mean == "monthly":
-            groups = timeaxis.months_of(steps.times, steps.calendar)
+            groups = timeaxis.months_of(steps.starts, steps.calendar)
         else:
-            groups = {None: steps.times, "daily": steps.times // timeaxis.DAY, "whole": 0 * steps.times}[mean]
+            groups = {None: steps.starts, "daily": steps.starts // timeaxis.DAY, "whole": 0 * steps.starts}[mean]
         last = np.flatnonzero(np.diff(groups, append=groups[-1] + 1))
         first = np.r_[0, last[:-1] + 1]
-        bounds = np.column_stack([steps.times[first], steps.times[last] + steps.durations[last]])
-        return cls(bounds, last, steps.calendar, mean is not None)
+        bounds = np.column_stack([steps.starts[first], steps.starts[last] + steps.durations[last]])
+        return cls(bounds, bounds[:, 0] if mean else steps.times, last, steps.calendar, mean is not None)
 
     def __len__(self) -> int:
         return len(self.bounds)

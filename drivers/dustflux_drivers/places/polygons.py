@@ -72,14 +72,18 @@ class Polygons:
 
     def around(self, latitude: float, longitude: float) -> np.ndarray:
         """Return the geometries in m east and north of a point, on a map that keeps areas and bearings from it."""
-        shapely, pyproj = shapely_module(), require("pyproj", "geo", "Working with polygons")
+        import pyproj
+
+        shapely = shapely_module()
         projection = pyproj.Proj(proj="laea", lat_0=latitude, lon_0=longitude, ellps="WGS84")
         projected = shapely.transform(shapely.segmentize(self.geometries, _LONGEST_EDGE), projection, interleaved=False)
         return np.asarray(shapely.make_valid(projected, method="structure", keep_collapsed=False))
 
     def areas(self) -> np.ndarray:
         """Return the areas in m2."""
-        shapely, pyproj = shapely_module(), require("pyproj", "geo", "Working with polygons")
+        import pyproj
+
+        shapely = shapely_module()
         projection = pyproj.Proj(proj="cea", ellps="WGS84", over=True)
         return np.asarray(
             shapely.area(

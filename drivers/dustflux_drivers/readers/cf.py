@@ -1,63 +1,218 @@
-"""ECMWF's netCDF dialects, and any other CF file."""
+"""Any netCDF file, Zarr store or Dataset that follows CF, however loosely."""
 
-import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from dustflux_drivers.basics import units
 from dustflux_drivers.basics.settings import Mapped
 from dustflux_drivers.grids.grid import Grid
-from dustflux_drivers.readers.cf_axes import Axes, Unusable
-from dustflux_drivers.readers.quantities import (
-    BY_ECMWF_ID,
-    BY_NAME,
-    BY_STANDARD_NAME,
-    QUANTITIES,
-    Pace,
-    Quantity,
-)
-from dustflux_drivers.readers.variable import Contents, FirstValid, Held, Variable
+from dustflux_drivers.readers import cf_meaning
+from dustflux_drivers.readers.arithmetic import FirstValid, Held
+from dustflux_drivers.readers.centres import NAMES, ecmwf, geos, ncep
+from dustflux_drivers.readers.cf_axes import Axes, TimeCoordinate, Unusable
+from dustflux_drivers.readers.description import Centre, Known, Level, Other, Statistic
+from dustflux_drivers.readers.quantities import BY_STANDARD_NAME, LEGENDS, QUANTITIES, Pace, Quantity
+from dustflux_drivers.readers.variable import Certainty, Contents, Variable
 from dustflux_drivers.storage.arrays import ArrayReader, read_whole
-from dustflux_drivers.storage.stores import ArrayInfo, Source, Store
+from dustflux_drivers.storage.stores import Attributes, Source, Store
 
-BY_HOUR_STREAMS = ("mnth", "edmm")
-MONTHLY_STREAMS = ("moda", "edmo", *BY_HOUR_STREAMS)
-MONTHLY_STEP_TYPES = ("avgua", "avgad", "avgas", "avgid", "avgia", "avgfc")
-
-_MAPPED, _BY_ID, _BY_NAME, _BY_STANDARD_NAME = range(4)  # from the surest way to know a variable
-_WINDS = ("eastward_wind", "northward_wind", "wind_speed")
+_BY_ID = ecmwf.BY_ID | ncep.BY_ID
+_MEMBERS = ("number", "member", "realization", "ens")
 
 
 class _Match(NamedTuple):
-    how: int
-    name: str
-    quantity: Quantity
-    units: str
+    certainty: Certainty
+    known: Known
 
 
-def read_contents(source: Source, store: Store, mapping: Mapping[str, Mapped]) -> Contents:
-    """List the variables of use in a store."""
-    matches: dict[str, list[_Match]] = {}
-    for name in store.names:
-        for match in _identify(name, store.info(name), mapping):
-            matches.setdefault(match.quantity.name, []).append(match)
-    axes = Axes(store, str(source))
-    variables = []
-    for candidates in matches.values():
-        described = [(match, _describe(source, store, axes, match)) for match in candidates]
-        described.sort(key=lambda pair: (bool(pair[1].problem), pair[0].how))
-        (match, variable), rivals = described[0], described[1:]
-        if any(other.how == match.how == _BY_STANDARD_NAME and not rival.problem for other, rival in rivals):
-            variable.problem = (
-                f"and {rivals[0][0].name} both claim to be {match.quantity.name}. "
-                "Name the right one under [variables] in the config file."
+class CfFile:
+    """Describes the variables of use in one store."""
+
+    def __init__(self, source: Source, store: Store) -> None:
+        self._source, self._store, self._axes = source, store, Axes(store, str(source))
+        self._origin = f"{getattr(source, 'member', '') or Path(str(source)).name} {store.attrs.get('history')}"
+        self._levels: dict[str, list[Level] | None] = {}
+
+    def contents(self, mapping: Mapping[str, Mapped]) -> Contents:
+        """Return what the store holds."""
+        store = self._store
+        variables = [self._describe(name, match) for name in store.names for match in self._identify(name, mapping)]
+        known = {variable.name for variable in variables}
+        others = [
+            Other(name, words_for(name, store.info(name).attrs)) for name in data_names(store) if name not in known
+        ]
+        centre = next((variable.centre for variable in variables if variable.centre not in (None, Centre.OTHER)), None)
+        grid = next((variable.grid for variable in variables if variable.grid.latitude is not None), None)
+        return Contents(str(self._source), f"{centre.value} netCDF" if centre else "CF", variables, grid, others)
+
+    def _identify(self, name: str, mapping: Mapping[str, Mapped]) -> list[_Match]:
+        if self._store.info(name).dtype.kind not in "fiub":
+            return []
+        match = self._recognise(name)
+        mapped = [quantity for quantity, entry in mapping.items() if entry.name == name]
+        if mapped:  # the user names the quantity; its level and statistic still hold
+            known = match.known if match else Known("")
+            return [
+                _Match(Certainty.MAPPED, Known(quantity, QUANTITIES[quantity].unit, known.level, known.statistic))
+                for quantity in mapped
+            ]
+        if match is None:
+            return []
+        quantity, unit = match.known.quantity, str(self._store.info(name).attrs.get("units", ""))
+        if quantity == "snow_depth" and "water" in unit:
+            quantity = "snow_water"
+        if quantity == "precipitation_amount" and units.converts(unit, "kg m-2 s-1", water=True):
+            quantity = "precipitation_rate"
+        if mapping.get(quantity, Mapped()).name:
+            return []
+        return [_Match(match.certainty, match.known._replace(quantity=quantity))]
+
+    def _recognise(self, name: str) -> _Match | None:
+        info = self._store.info(name)
+        attrs, number = info.attrs, ecmwf.id_in_netcdf(name, info.attrs)
+        centre = cf_meaning.centre_of(attrs, self._store.attrs)
+        is_slt = number == ecmwf.SOIL_TYPE_ID or "slt" in (name.lower(), attrs.get("short_name"))
+        if is_slt and name not in LEGENDS["soil_type"] and centre in (None, Centre.ECMWF):
+            return _Match(Certainty.CODE, ecmwf.SOIL_TYPES)
+        if name in QUANTITIES and (number not in _BY_ID or _BY_ID[number].quantity != name):
+            return _Match(Certainty.NAME, NAMES[name])
+        if number in _BY_ID:
+            return _Match(Certainty.CODE, _BY_ID[number])
+        if len(info.dims) >= 2:
+            along = next((levels[0] for dim in info.dims if (levels := self._vertical(dim))), None)
+            if coded := ncep.in_netcdf(name, attrs, along or cf_meaning.level_in_words(name, attrs), centre):
+                return _Match(Certainty.CODE, coded._replace(level=None))
+        if named := NAMES.get(name.lower()) or NAMES.get(str(attrs.get("short_name")).lower()):
+            return _Match(Certainty.NAME, named)
+        if number is None and str(attrs.get("standard_name")) in BY_STANDARD_NAME:
+            return _Match(Certainty.STANDARD_NAME, Known(BY_STANDARD_NAME[attrs["standard_name"]].name))
+        return None
+
+    def _describe(self, name: str, match: _Match) -> Variable:
+        attrs, known = self._store.info(name).attrs, match.known
+        flags = np.ravel(attrs.get("flag_values", [])).tolist(), str(attrs.get("flag_meanings", "")).split()
+        variable = Variable(
+            QUANTITIES[known.quantity],
+            name,
+            str(self._source),
+            Grid((1, 1), "points"),
+            Held(np.empty(0)),
+            str(attrs.get("units", "")) or known.units,
+            class_names=tuple(zip(*flags, strict=False)),
+            centre=cf_meaning.centre_of(attrs, self._store.attrs),
+            certainty=match.certainty,
+            variant=known.variant,
+        )
+        try:
+            return self._laid_out(variable, known)
+        except Unusable as reason:
+            return replace(variable, problem=str(reason))
+
+    def _laid_out(self, variable: Variable, known: Known) -> Variable:
+        """Add the grid, the times, the level and the reader."""
+        store, name, quantity = self._store, variable.name, variable.quantity
+        info = store.info(name)
+        grid, grid_roles = self._axes.grid(name)
+        sizes = {dim: size for dim, size in zip(info.dims, info.shape, strict=True) if dim not in grid_roles}
+        time = self._time(name, quantity)
+        time_dims = time.dims if time else ()
+        months = [dim for dim in sizes if sizes[dim] == 12 and dim.lower().startswith(("month", "time"))]
+        months = [dim for dim in months if dim not in time_dims]
+        if quantity.pace is Pace.SLOW and months and (time is None or time.times.size == 1):
+            _check_month_order(store, months[0])
+            variable, time, time_dims = replace(variable, is_climatology=True), None, (months[0],)
+
+        roles: dict[str, str | int] = {**grid_roles, **dict.fromkeys(time_dims, "record")}
+        level = None
+        for dim in (dim for dim in sizes if dim not in roles and dim != "expver"):
+            roles[dim], level_along = self._layer(dim, sizes[dim], quantity)
+            level = level_along or level
+        versions = np.argsort(read_whole(store, "expver")) if "expver" in sizes and "expver" in store.names else [0]
+        readers = [ArrayReader.of(self._source, name, info, roles | {"expver": int(index)}) for index in versions]
+        packing = readers[0].packing
+        variable = replace(
+            variable,
+            grid=grid,
+            reader=readers[0] if len(readers) == 1 else FirstValid(tuple(readers)),
+            level=self._level(name, level, known),
+            statistic=cf_meaning.statistic_of(name, info.attrs, time_dims) or known.statistic,
+            precision=abs(packing.scale) if "scale_factor" in info.attrs and info.dtype.kind in "iu" else 0.0,
+            packing=(packing.scale or 1.0, packing.offset),
+            stored_together=readers[0].stored_together,
+            grid_relative=grid.layout == "curvilinear" and _follows_the_grid(variable, info.attrs),
+        )
+        return self._timed(variable, time) if time else variable
+
+    def _time(self, name: str, quantity: Quantity) -> TimeCoordinate | None:
+        try:
+            return self._axes.time(name)
+        except Unusable:
+            if quantity.pace is not Pace.STATIC:
+                raise
+            return None
+
+    def _timed(self, variable: Variable, time: TimeCoordinate) -> Variable:
+        attrs = self._store.info(variable.name).attrs
+        is_instant = variable.statistic is Statistic.INSTANT and variable.quantity.name != "precipitation_amount"
+        variable = replace(
+            variable,
+            times=time.times,
+            calendar=time.calendar,
+            # A file's variables share its bounds, so those say nothing of an instant's value.
+            windows=None if is_instant else time.bounds,
+            runs=_expver(self._store, time.times.size) if time.reference is None else time.reference,
+            forecast_starts=time.reference,
+            is_monthly_mean=time.is_monthly,
+        )
+        variable = ecmwf.described(variable, attrs, time.attrs, self._origin)
+        return geos.described(ncep.described(variable, attrs, time.attrs), self._store.attrs)
+
+    def _vertical(self, coordinate: str) -> list[Level] | None:
+        if coordinate not in self._levels:
+            is_horizontal = coordinate in ("x", "y") or coordinate.lower().startswith(("lat", "lon"))
+            self._levels[coordinate] = None if is_horizontal else cf_meaning.levels_along(self._store, coordinate)
+        return self._levels[coordinate]
+
+    def _layer(self, dim: str, size: int, quantity: Quantity) -> tuple[int, Level | None]:
+        """Return the index to take along a dimension that is neither space nor time, and its level."""
+        levels = self._vertical(dim)
+        if size == 1 or (quantity.pace is Pace.STATIC and "time" in dim.lower()):
+            return 0, levels[0] if levels else None
+        if levels and quantity.height and Level("height", quantity.height) in levels:
+            return levels.index(Level("height", quantity.height)), Level("height", quantity.height)
+        if not quantity.in_soil or dim in _MEMBERS:
+            raise Unusable(
+                f"has {size} entries along {dim!r}, which is not a time or grid axis. Select one of them first."
             )
-        variables.append(variable)
-    from_ecmwf = "GRIB_centre" in store.attrs or "grib_to_netcdf" in str(store.attrs.get("history"))
-    grid = next((variable.grid for variable in variables if variable.grid.latitude is not None), None)
-    return Contents(str(source), "ECMWF netCDF" if from_ecmwf else "CF", variables, grid, data_names(store))
+        top = int(np.argmin(np.abs(read_whole(self._store, dim)))) if dim in self._store.names else 0
+        return top, replace(levels[top], kind="depth") if levels else None
+
+    def _level(self, name: str, along_dimension: Level | None, known: Known) -> Level | None:
+        """Return the level. A scalar coordinate comes last: merging files hands it to every variable."""
+        attrs = self._store.info(name).attrs
+        scalars = [
+            levels[0]
+            for coordinate in str(attrs.get("coordinates", "")).split()
+            if coordinate in self._store.names and not self._store.info(coordinate).dims
+            if (levels := self._vertical(coordinate))
+        ]
+        wanted = "depth" if QUANTITIES[known.quantity].in_soil else "height"
+        scalars.sort(key=lambda level: level.kind != wanted)
+        if along_dimension and (along_dimension.bottom or not (known.level and known.level.bottom)):
+            return along_dimension
+        if scalars and scalars[0].bottom and wanted == "depth":
+            return scalars[0]
+        return known.level or cf_meaning.level_in_words(name, attrs) or next(iter(scalars), None)
+
+
+def words_for(name: str, attrs: Attributes) -> str:
+    """Return all that a variable is called."""
+    keys = ("long_name", "standard_name", "description", "var_desc")
+    return " ".join([name, *(str(attrs[key]) for key in keys if key in attrs)])
 
 
 def data_names(store: Store) -> list[str]:
@@ -72,107 +227,12 @@ def data_names(store: Store) -> list[str]:
     return [name for name, info in infos.items() if len(info.dims) >= 2 and name not in support]
 
 
-def _ecmwf_id(name: str, attrs: Mapping[str, object]) -> int | None:
-    """Return the paramId as cfgrib, CDO or NCAR record it."""
-    if str(attrs.get("GRIB_paramId")).isdigit():
-        return int(str(attrs["GRIB_paramId"]))
-    numbered = re.fullmatch(r"var(\d+)", name)
-    code = str(numbered[1] if numbered else attrs.get("code", attrs.get("ECMWF_parameter_number")))
-    table = str(attrs.get("table", attrs.get("ECMWF_local_table")))
-    if not (code.isdigit() and table.isdigit()):
-        return None
-    return int(code) + (0 if table == "128" else 1000 * int(table))
-
-
-def _identify(name: str, info: ArrayInfo, mapping: Mapping[str, Mapped]) -> list[_Match]:
-    if info.dtype.kind not in "fiub":
-        return []
-    units = str(info.attrs.get("units", ""))
-    mapped = [
-        _Match(_MAPPED, name, QUANTITIES[quantity], entry.units or units or QUANTITIES[quantity].unit)
-        for quantity, entry in mapping.items()
-        if entry.name == name
-    ]
-    number = _ecmwf_id(name, info.attrs)
-    named = BY_NAME.get(name.lower()) or BY_NAME.get(str(info.attrs.get("short_name")).lower())
-    if number in BY_ECMWF_ID and not (named and named is not BY_ECMWF_ID[number][0] and name == named.name):
-        quantity, implied = BY_ECMWF_ID[number]
-        match = _Match(_BY_ID, name, quantity, units or implied)
-    elif named:
-        match = _Match(_BY_NAME, name, named, units or (named.unit if name == named.name else ""))
-    elif number is None and str(info.attrs.get("standard_name")) in BY_STANDARD_NAME:
-        match = _Match(_BY_STANDARD_NAME, name, BY_STANDARD_NAME[info.attrs["standard_name"]], units)
-    else:
-        return mapped
-    if match.quantity.name == "snow_depth" and "water" in units:
-        match = match._replace(quantity=QUANTITIES["snow_water"])
-    if match.quantity.name == "precipitation_amount" and re.search(r"/\s*(s|h|d)|(s|h|hr|d|day)\W*-1", units):
-        match = match._replace(quantity=QUANTITIES["precipitation_rate"])
-    return mapped or ([] if mapping.get(match.quantity.name, Mapped("")).name else [match])
-
-
-def _describe(source: Source, store: Store, axes: Axes, match: _Match) -> Variable:
-    variable = Variable(match.quantity, match.name, str(source), Grid((1, 1), "points"), Held(np.empty(0)), match.units)
-    try:
-        _fill_in(variable, source, store, axes, match)
-    except Unusable as reason:
-        variable.problem = str(reason)
-    return variable
-
-
-def _fill_in(variable: Variable, source: Source, store: Store, axes: Axes, match: _Match) -> None:
-    info = store.info(match.name)
-    variable.grid, grid_roles = axes.grid(match.name)
-    roles: dict[str, str | int] = dict(grid_roles)
-    try:
-        time = axes.time(match.name)
-    except Unusable:
-        if match.quantity.pace is not Pace.STATIC:
-            raise
-        time = None
-    others = {dim: size for dim, size in zip(info.dims, info.shape, strict=True) if dim not in roles}
-    if time is not None:
-        roles |= dict.fromkeys(time.dims, "record")
-        variable.times, variable.calendar, variable.bounds = time.times, time.calendar, time.bounds
-        variable.runs = _expver(store, time.times.size) if time.reference is None else time.reference
-        variable.starts, variable.has_forecast_axes = time.reference, time.reference is not None
-    months = [dim for dim, size in others.items() if size == 12 and dim not in roles]
-    months = [dim for dim in months if dim.lower().startswith(("month", "time"))]
-    if match.quantity.pace is Pace.SLOW and months and (time is None or time.times.size == 1):
-        _check_month_order(store, months[0])
-        roles = {**grid_roles, months[0]: "record"}
-        variable.times, variable.runs, variable.is_climatology = None, 0, True
-    for dim, size in others.items():
-        if dim not in roles and dim != "expver" and size > 1:
-            roles[dim] = _layer(store, dim, size, match.quantity)
-    if match.quantity.name in _WINDS and match.how in (_BY_NAME, _BY_STANDARD_NAME):
-        variable.remark = _check_wind_height(store, match, [dim for dim in others if dim not in roles])
-
-    versions = np.argsort(read_whole(store, "expver")) if "expver" in others and "expver" in store.names else [0]
-    readers = [ArrayReader.of(source, match.name, info, roles | {"expver": int(index)}) for index in versions]
-    variable.reader = readers[0] if len(readers) == 1 else FirstValid(tuple(readers))
-    variable.stored_together = readers[0].stored_together
-    variable.precision = abs(float(np.ravel(info.attrs.get("scale_factor", 0))[0]))
-    origin = f"{getattr(source, 'member', '') or Path(str(source)).name} {store.attrs.get('history')}"
-    variable.is_monthly_mean = (
-        info.attrs.get("GRIB_stepType") in MONTHLY_STEP_TYPES
-        or _names_stream(origin, *MONTHLY_STREAMS)
-        or (time is not None and time.is_monthly)
-    )
-    variable.is_by_hour = _names_stream(origin, *BY_HOUR_STREAMS)
-    flags = np.ravel(info.attrs.get("flag_values", [])).tolist(), str(info.attrs.get("flag_meanings", "")).split()
-    variable.class_names = tuple(zip(*flags, strict=False))
-    variable.is_ensemble = _names_stream(origin, "enda")
-    variable.is_analysis = info.attrs.get("GRIB_dataType") == "an"
-    variable.grid_relative = variable.grid.layout == "curvilinear" and (
-        str(info.attrs.get("standard_name")).startswith(("x_", "y_", "grid_"))
-        or info.attrs.get("GRIB_uvRelativeToGrid") == 1
-    )
-
-
-def _names_stream(origin: str, *streams: str) -> bool:
-    """Tell whether a file's name or history names one of ECMWF's streams."""
-    return bool(re.search(rf"stream\W{{1,6}}({'|'.join(streams)})", origin))
+def _follows_the_grid(variable: Variable, attrs: Attributes) -> bool:
+    if "GRIB_uvRelativeToGrid" in attrs:
+        return bool(attrs["GRIB_uvRelativeToGrid"] == 1)
+    # wgrib2 and THREDDS drop that flag, which NCEP sets on all its projected grids. PSL turns the winds.
+    from_grib = variable.centre is Centre.NCEP and not ncep.is_from_psl(attrs)
+    return from_grib or str(attrs.get("standard_name")).startswith(("x_", "y_", "grid_"))
 
 
 def _expver(store: Store, records: int) -> np.ndarray | int:
@@ -188,30 +248,3 @@ def _expver(store: Store, records: int) -> np.ndarray | int:
 def _check_month_order(store: Store, dim: str) -> None:
     if dim in store.names and store.info(dim).dtype.kind in "fiu" and (np.diff(read_whole(store, dim)) <= 0).any():
         raise Unusable(f"has a {dim} coordinate that does not run from January to December.")
-
-
-def _layer(store: Store, dim: str, size: int, quantity: Quantity) -> int:
-    """Return the index to take along a dimension that is neither space nor time."""
-    if quantity.pace is Pace.STATIC and "time" in dim.lower():
-        return 0
-    if not quantity.top_layer or dim in ("number", "member", "realization"):
-        raise Unusable(f"has {size} entries along {dim!r}, which is not a time or grid axis. Select one of them first.")
-    return int(np.argmin(np.abs(read_whole(store, dim)))) if dim in store.names else 0
-
-
-def _check_wind_height(store: Store, match: _Match, levels: list[str]) -> str:
-    """Refuse wind that is not at 10 m; return a remark if its height is not stated."""
-    info = store.info(match.name)
-    if "10" in match.name and "100" not in match.name:
-        return ""
-    for name in (*levels, *str(info.attrs.get("coordinates", "")).split()):
-        if name in store.names and store.info(name).dtype.kind in "fiu" and np.prod(store.info(name).shape) == 1:
-            units, level = str(store.info(name).attrs.get("units")), read_whole(store, name).item()
-            if units == "m" and level == 10:
-                return ""
-            if units in ("m", "Pa", "hPa", "millibars"):
-                raise Unusable(f"is the wind at {level:g} {units}, not at 10 m.")
-    stated = re.search(r"(\d+)[ -]?(m\b|met)", str(info.attrs.get("long_name")))
-    if stated and stated[1] != "10":
-        raise Unusable(f"is the wind at {stated[1]} m, not at 10 m.")
-    return "" if stated else f"{match.name} states no height: taken as the wind at 10 m"

@@ -1,18 +1,15 @@
 """The grid and time of a variable in a CF file, ECMWF's dialects included."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from dustflux import InputError
-from dustflux_drivers.basics import timeaxis
-from dustflux_drivers.basics.extras import require
+from dustflux_drivers.basics import timeaxis, units
 from dustflux_drivers.grids.grid import Grid, check_size
-from dustflux_drivers.grids.placement import transformer
-from dustflux_drivers.readers import units
+from dustflux_drivers.grids.projections import cf_coordinates
 from dustflux_drivers.storage.arrays import read_whole
-from dustflux_drivers.storage.stores import Store
+from dustflux_drivers.storage.stores import Attributes, Store
 
 MAX_RECORDS = 10_000_000  # in one variable of one file
 
@@ -33,6 +30,7 @@ class TimeCoordinate:
     reference: np.ndarray | None = None  # the start of each record's forecast
     bounds: np.ndarray | None = None
     is_monthly: bool = False
+    attrs: Attributes = field(default_factory=dict)
 
 
 class Axes:
@@ -91,7 +89,7 @@ class Axes:
         if not separate and (y.dims != x.dims or len(y.dims) > 2):
             raise Unusable(f"has coordinates {names[0]} and {names[1]} that do not form one fixed grid.")
         check_size((*(y.shape or (1,)), *(x.shape or (1,))) if separate else y.shape, self._label, whole=not separate)
-        latitude, longitude = read_whole(self._store, names[0]), read_whole(self._store, names[1])
+        latitude, longitude = self._degrees(names[0]), self._degrees(names[1])
         if separate:
             return Grid.regular(latitude, longitude), dict.fromkeys(y.dims, "y") | dict.fromkeys(x.dims, "x")
         if len(y.dims) == 1:
@@ -101,6 +99,15 @@ class Axes:
             y.dims[1]: "x",
         }
 
+    def _degrees(self, name: str) -> np.ndarray:
+        unit = self._text(name, "units")
+        scale = (
+            1.0
+            if unit.startswith("degree") or not units.converts(unit, "degree")
+            else units.conversion(unit, "degree")[0]
+        )
+        return scale * read_whole(self._store, name)
+
     def _projected_grid(self, name: str) -> tuple[Grid, dict[str, str]]:
         mapping, dims = self._text(name, "grid_mapping"), self._store.info(name).dims[-2:]
         if mapping not in self._store.names or len(dims) < 2 or not set(dims) <= set(self._store.names):
@@ -108,20 +115,19 @@ class Axes:
         if self._text(dims[0], "axis") == "X" or "_x_" in self._text(dims[0], "standard_name") or dims[0] == "x":
             dims = dims[::-1]
         check_size(tuple(self._store.info(dim).shape[0] for dim in dims), self._label, whole=True)
-        pyproj = require("pyproj", "geo", f"The projected grid of {self._label}")
+        y, x = (read_whole(self._store, dim) for dim in dims)
         try:
-            crs = pyproj.CRS.from_cf(dict(self._store.info(mapping).attrs))
-        except (pyproj.exceptions.CRSError, KeyError) as error:
+            latitude, longitude = cf_coordinates(self._store.info(mapping).attrs, x, y, self._text(dims[1], "units"))
+        except ValueError as error:
             raise Unusable(f"has a grid_mapping that cannot be understood ({error}).") from None
-        y, x = (read_whole(self._store, dim) * (1000 if self._text(dim, "units") == "km" else 1) for dim in dims)
-        x_of_cell, y_of_cell = np.meshgrid(x, y)
-        longitude, latitude = transformer(crs.to_wkt()).transform(x_of_cell, y_of_cell, direction="INVERSE")
         return Grid((y.size, x.size), "curvilinear", latitude, longitude), {dims[0]: "y", dims[1]: "x"}
 
     def _find_time(self, dims: tuple[str, ...]) -> TimeCoordinate | None:
         along = self._along(dims)
         dated = [
-            name for name in along if " since " in self._text(name, "units") or " as %Y" in self._text(name, "units")
+            name
+            for name in along
+            if " since " in self._text(name, "units").lower() or " as %Y" in self._text(name, "units")
         ]
         lead = next((name for name in along if name in _LEAD_NAMES), None)
         if not dated:
@@ -151,22 +157,20 @@ class Axes:
         times = np.sum([seconds(part) for part in parts], axis=0)
         forecast = lead and references and set(self._store.info(references[0]).dims) <= set(time_dims)
         bounds_name = self._text(parts[0], "bounds")
-        has_bounds = bounds_name in self._store.names and self._store.info(bounds_name).shape == (
-            times.size,
-            2,
-        )
+        has_bounds = bounds_name in self._store.names and self._store.info(bounds_name).shape == (*shape, 2)
         return TimeCoordinate(
             time_dims,
             times,
             timeaxis.calendar_name(calendar, times),
             seconds(references[0]) if forecast else None,
-            self._seconds(bounds_name, parts[0], calendar) if has_bounds else None,
-            self._text(parts[0], "units").startswith("month"),
+            np.sort(self._seconds(bounds_name, parts[0], calendar).reshape(-1, 2)) if has_bounds else None,
+            self._text(parts[0], "units").lower().startswith("month"),
+            self._store.info(parts[0]).attrs,
         )
 
     def _seconds(self, name: str, units_from: str, calendar: str) -> np.ndarray:
         unit = self._text(name, "units") or self._text(units_from, "units")
-        values: Any = read_whole(self._store, name)
+        values = read_whole(self._store, name)
         try:
             if name in _LEAD_NAMES:
                 length = timeaxis.HOUR if unit in ("hours", "") else units.conversion(unit, "s")[0]

@@ -1,230 +1,187 @@
-"""GRIB 1 and 2, through ecCodes."""
+"""What the fields of a GRIB file are."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any, BinaryIO, NamedTuple
+from dataclasses import replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from dustflux import InputError
-from dustflux_drivers.basics import timeaxis
-from dustflux_drivers.basics.extras import require
 from dustflux_drivers.grids.areas import cell_areas
 from dustflux_drivers.grids.grid import Grid, check_size
-from dustflux_drivers.readers.cf import BY_HOUR_STREAMS, MONTHLY_STEP_TYPES, MONTHLY_STREAMS
-from dustflux_drivers.readers.quantities import BY_ECMWF_ID
-from dustflux_drivers.readers.rain_windows import accumulation_starts
+from dustflux_drivers.readers.centres import ecmwf, ncep
+from dustflux_drivers.readers.cf_meaning import statistic_named
+from dustflux_drivers.readers.description import SURFACE, Centre, Known, Level, Other, Statistic
+from dustflux_drivers.readers.grib_messages import Extent, GribReader, Keys, Listing
+from dustflux_drivers.readers.quantities import QUANTITIES
 from dustflux_drivers.readers.variable import Contents, Variable
-from dustflux_drivers.storage import handles
 from dustflux_drivers.storage.files import InputFile
-from dustflux_kernels.decoding import unpack
 
-_LAYERED_IDS = (260199, 260360)  # vsw and sot, whose layer is a level
-_MISSING = 3e38
-_END_MARK = b"7777"
-
-
-class _Message(NamedTuple):
-    offset: int
-    length: int
-    time: int
-    start: int
-    run: int
+_CENTRES = {98: Centre.ECMWF, 7: Centre.NCEP, 59: Centre.NCEP}  # 59 is NOAA's laboratory that develops HRRR
+_BEFORE_EVERY_FORECAST = -(2**60)  # as the run of an analysis, which is preferred
 
 
 class _Series(NamedTuple):
-    """What the messages of one variable have in common."""
+    """What the fields of one variable have in common."""
 
-    number: int
+    known: Known
     grid: str
-    monthly: bool
-    by_hour: bool
-    analysis: bool
+    centre: Centre
+    is_monthly: bool
+    is_by_hour: bool
+    is_analysis: bool
 
 
-def _eccodes() -> Any:
-    return require("eccodes", "grib", "Reading GRIB")
-
-
-@contextmanager
-def _opened(file: InputFile) -> Iterator[BinaryIO]:
-    with file.on_disk() as path, path.open("rb") as stream:
-        yield stream
-
-
-@contextmanager
-def _parsed(stream: BinaryIO, offset: int, length: int) -> Iterator[tuple["_Keys", bytes]]:
-    """Give the keys and bytes of a whole message."""
-    eccodes = _eccodes()
-    stream.seek(offset)
-    message = stream.read(length)
-    handle = eccodes.codes_new_from_message(message)
-    try:
-        yield _Keys(eccodes, handle), message
-    finally:
-        eccodes.codes_release(handle)
-
-
-@dataclass(frozen=True, eq=False)
-class GribReader:
-    """Decodes one message per record."""
-
-    file: InputFile
-    number: int
-    extents: np.ndarray  # offset and length of each message
-    shape: tuple[int, int]
-    by_column: bool
-
-    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
-        values = handles.slab(self.number, (self.file, int(self.extents[record, 0])), lambda: self._decode(record))
-        return values[rows, columns]
-
-    def _decode(self, record: int) -> np.ndarray:
-        eccodes = _eccodes()
-        stream = handles.opened(self.file, lambda: _opened(self.file), self.number)
-        try:
-            with _parsed(stream, *self.extents[record]) as (keys, message):
-                values = _values(keys, message)
-            return values.reshape(self.shape, order="F" if self.by_column else "C")
-        except (eccodes.GribInternalError, ValueError) as error:
-            raise InputError(
-                f"{self.file} has a damaged message at byte {self.extents[record, 0]:,}: {error}."
-            ) from None
+class _Field(NamedTuple):
+    extent: Extent
+    time: int
+    start: int
+    run: int
+    precision: float
+    member: int
 
 
 def read_contents(file: InputFile) -> Contents:
     """List the variables of use, reading only the messages' headers."""
-    eccodes = _eccodes()
     variables: dict[_Series, Variable] = {}
-    messages: dict[_Series, list[_Message]] = {}
-    members: dict[_Series, set[int]] = {}
+    fields: dict[_Series, list[_Field]] = {}
     grids: dict[str, Grid] = {}
-    end = 0
-    with file.on_disk() as path, path.open("rb") as stream, path.open("rb") as whole:
-        try:
-            while (handle := eccodes.codes_grib_new_from_file(stream, headers_only=True)) is not None:
-                try:
-                    keys = _Keys(eccodes, handle)
-                    start = keys.number("offset")
-                    whole.seek(start + keys.number("totalLength") - len(_END_MARK))
-                    if whole.read(len(_END_MARK)) != _END_MARK:
-                        break
-                    end = start + keys.number("totalLength")
-                    if series := _series_of(keys):
-                        if series.grid not in grids:
-                            with _parsed(whole, start, end - start) as (all_keys, _):
-                                grids[series.grid] = _grid(all_keys, str(file))
-                        if series not in variables:
-                            variables[series] = _variable(keys, series, file, grids[series.grid])
-                        messages.setdefault(series, []).append(_message(keys, series))
-                        members.setdefault(series, set()).add(keys.number("number"))
-                finally:
-                    eccodes.codes_release(handle)
-        except eccodes.GribInternalError as error:
-            raise InputError(
-                f"{file} is truncated or damaged after byte {end:,} ({error}). Download it again."
-            ) from None
-        whole.seek(end)
-        if whole.read(4096).strip(b"\x00\r\n\x03 "):
-            raise InputError(f"{file} is truncated or damaged after byte {end:,}. Download it again.")
-    for series, variable in variables.items():
-        offsets, lengths, variable.times, variable.starts, variable.runs = np.array(messages[series]).T
-        assert isinstance(variable.reader, GribReader)
-        extents = np.column_stack([offsets, lengths])
-        variable.reader = GribReader(file, series.number, extents, variable.grid.shape, variable.reader.by_column)
-        if len(members[series]) > 1:
-            variable.problem = f"has {len(members[series])} ensemble members. Select one of them first."
-    return Contents(str(file), "GRIB", list(variables.values()), next(iter(grids.values()), None))
+    others: dict[int, Other] = {}
+    with file.on_disk() as path, path.open("rb") as headers, path.open("rb") as stream:
+        listing = Listing(file, stream)
+        for keys, extent in listing.fields(headers):
+            if (series := _series_of(keys)) is None:
+                if keys.number("paramId") not in others:
+                    others[keys.number("paramId")] = Other(keys.text("shortName"), keys.text("name"))
+                continue
+            if series.grid not in grids:
+                with listing.whole(extent) as all_keys:
+                    grids[series.grid] = _grid(all_keys, str(file))
+            if series not in variables:
+                variables[series] = _variable(keys, series, file, grids[series.grid])
+            fields.setdefault(series, []).append(_field(keys, series, extent))
+    described = [_with_records(variable, fields[series]) for series, variable in variables.items()]
+    grid = next(iter(grids.values()), None)
+    return Contents(str(file), "GRIB", described, grid, list(others.values()), tuple(listing.remarks))
 
 
-@dataclass(frozen=True)
-class _Keys:
-    """The keys of one message; an absent key reads as empty."""
-
-    eccodes: Any
-    handle: Any
-
-    def text(self, key: str) -> str:
-        return str(self.eccodes.codes_get(self.handle, key, str)) if self._has(key) else ""
-
-    def number(self, key: str) -> int:
-        return int(self.eccodes.codes_get(self.handle, key, int)) if self._has(key) else 0
-
-    def degrees(self, key: str) -> float:
-        return float(self.eccodes.codes_get(self.handle, key + "InDegrees", float))
-
-    def array(self, key: str) -> np.ndarray:
-        return np.asarray(self.eccodes.codes_get_array(self.handle, key))
-
-    def time(self, prefix: str) -> int:
-        day, clock = self.number(prefix + "Date"), self.number(prefix + "Time")
-        return timeaxis.seconds_at("standard", day // 10000, day // 100 % 100, day % 100, clock // 100, clock % 100)
-
-    def _has(self, key: str) -> bool:
-        return bool(self.eccodes.codes_is_defined(self.handle, key))
-
-
-def _values(keys: _Keys, message: bytes) -> np.ndarray:
-    """Return a message's values. ERA5's plain 16-bit packing is undone here, in a fifth of ecCodes's time."""
-    packing = [keys.number(key) for key in ("bitsPerValue", "bitmapPresent", "decimalScaleFactor")]
-    if packing == [16, 0, 0] and keys.text("packingType") == "grid_simple":
-        packed = np.frombuffer(message, ">u2", keys.number("numberOfValues"), keys.number("offsetBeforeData"))
-        reference = keys.eccodes.codes_get(keys.handle, "referenceValue", float)
-        return unpack(packed.astype(np.uint16), 2.0 ** keys.number("binaryScaleFactor"), reference)
-    keys.eccodes.codes_set(keys.handle, "missingValue", _MISSING)
-    values = keys.eccodes.codes_get_values(keys.handle).astype(np.float32)
-    return np.where(values > _MISSING / 2, np.nan, values)
-
-
-def _series_of(keys: _Keys) -> _Series | None:
-    number = keys.number("paramId")
-    if number not in BY_ECMWF_ID or (number in _LAYERED_IDS and keys.number("level") > 1):
+def _series_of(keys: Keys) -> _Series | None:
+    centre = _CENTRES.get(keys.number("centre"), Centre.OTHER)
+    known = _known(keys, centre)
+    if known is None:
         return None
-    if number in _LAYERED_IDS and keys.text("typeOfLevel") == "soilLayer" and keys.number("bottomLevel") > 1:
-        return None
-    monthly = keys.text("stream") in MONTHLY_STREAMS or keys.text("stepType") in MONTHLY_STEP_TYPES
-    return _Series(
-        number,
-        keys.text("md5GridSection"),
-        monthly,
-        keys.text("stream") in BY_HOUR_STREAMS,
-        keys.text("dataType") == "an",
+    step_type, stream = keys.text("stepType"), keys.text("stream")
+    is_monthly = stream in ecmwf.MONTHLY_STREAMS or step_type in ecmwf.MONTHLY_STEP_TYPES
+    if known.quantity == "precipitation_amount" and step_type in ("instant", "accum"):
+        statistic = Statistic.MEAN if is_monthly else Statistic.SUM  # GRIB 1 may call a total instantaneous
+    elif is_monthly:
+        statistic = Statistic.MEAN
+    elif step_type == "instant" and keys.number("startStep") != keys.number("endStep"):
+        statistic = Statistic.OTHER  # NCEP's older maxima leave theirs unnamed
+    elif step_type == "instant" and known.statistic:
+        statistic = known.statistic
+    else:
+        statistic = statistic_named(step_type)
+    is_by_hour, is_analysis = stream in ecmwf.BY_HOUR_STREAMS, keys.text("dataType") == "an"
+    grid = keys.text("md5GridSection")
+    return _Series(known._replace(statistic=statistic), grid, centre, is_monthly, is_by_hour, is_analysis)
+
+
+def _known(keys: Keys, centre: Centre) -> Known | None:
+    """Know a field by ECMWF's id or else by WMO's code, and NCEP's by their code alone."""
+    if centre is not Centre.NCEP and (number := keys.number("paramId")) in ecmwf.BY_ID:
+        if number == ecmwf.SOIL_TYPE_ID and centre is Centre.ECMWF:
+            return ecmwf.SOIL_TYPES
+        layer = max(keys.number("level"), keys.number("bottomLevel") if keys.text("typeOfLevel") == "soilLayer" else 0)
+        return None if number in ecmwf.LAYERED_IDS and layer > 1 else ecmwf.BY_ID[number]
+    is_ncep = centre is Centre.NCEP
+    if keys.number("edition") == 1:
+        code, table = keys.number("indicatorOfParameter"), keys.number("table2Version")
+        return ncep.by_code(code, _level_in_edition_1(keys), table=table, is_ncep=is_ncep)
+    codes = tuple(map(keys.number, ("discipline", "parameterCategory", "parameterNumber")))
+    return ncep.by_code(codes, _level_in_edition_2(keys), is_ncep=is_ncep)
+
+
+def _level_in_edition_1(keys: Keys) -> Level | None:
+    kind = keys.number("indicatorOfTypeOfLevel")
+    if kind == 112:  # a layer, in cm
+        return Level("depth", keys.number("topLevel") / 100, keys.number("bottomLevel") / 100)
+    value = keys.number("level")
+    return {1: SURFACE, 105: Level("height", value), 111: Level("depth", value / 100)}.get(kind)
+
+
+def _level_in_edition_2(keys: Keys) -> Level | None:
+    def metres(surface: str) -> float:
+        return keys.number(f"scaledValueOf{surface}FixedSurface") / 10 ** keys.number(
+            f"scaleFactorOf{surface}FixedSurface"
+        )
+
+    kind, second_kind = keys.number("typeOfFirstFixedSurface"), keys.number("typeOfSecondFixedSurface")
+    if kind == 106:
+        return Level("depth", metres("First"), metres("Second") if second_kind == kind else None)
+    if kind == 103 and second_kind != kind:
+        return Level("height", metres("First"))
+    return SURFACE if kind == 1 else None
+
+
+def _variable(keys: Keys, series: _Series, file: InputFile, grid: Grid) -> Variable:
+    known = series.known
+    by_column = grid.layout != "points" and bool(keys.number("jPointsAreConsecutive"))
+    name = ncep.abbreviation(known) if series.centre is Centre.NCEP else keys.text("shortName")
+    is_cfs = (
+        series.centre is Centre.NCEP and keys.number("generatingProcessIdentifier") in ncep.CLIMATE_SYSTEM_PROCESSES
+    )
+    return Variable(
+        QUANTITIES[known.quantity],
+        name,
+        str(file),
+        grid,
+        GribReader(file, known.quantity, np.empty((0, 3), int), grid.shape, by_column),
+        known.units,
+        statistic=known.statistic,
+        level=known.level,
+        grid_relative=grid.layout == "curvilinear" and bool(keys.number("uvRelativeToGrid")),
+        is_monthly_mean=series.is_monthly,
+        is_by_hour=series.is_by_hour,
+        centre=Centre.OTHER if is_cfs else series.centre,  # its legends are not those of GFS
+        is_analysis=series.is_analysis,
     )
 
 
-def _variable(keys: _Keys, series: _Series, file: InputFile, grid: Grid) -> Variable:
-    quantity, units = BY_ECMWF_ID[series.number]
-    by_column = grid.layout != "points" and bool(keys.number("jPointsAreConsecutive"))
-    reader = GribReader(file, series.number, np.empty((0, 2), int), grid.shape, by_column)
-    variable = Variable(quantity, keys.text("shortName"), str(file), grid, reader, units)
-    variable.is_monthly_mean, variable.is_analysis = series.monthly, series.analysis
-    variable.is_by_hour = series.by_hour
-    variable.grid_relative = grid.layout == "curvilinear" and bool(keys.number("uvRelativeToGrid"))
-    return variable
-
-
-def _message(keys: _Keys, series: _Series) -> _Message:
+def _field(keys: Keys, series: _Series, extent: Extent) -> _Field:
     time = start = keys.time("validity")
-    reference, mars_class = keys.time("data"), keys.text("class")
-    if BY_ECMWF_ID[series.number][0].name == "precipitation_amount":
-        # The step range cannot be trusted: ERA5-Land's may say one hour for a total since midnight.
-        if mars_class in ("ea", "l5"):
-            product = (
-                "era5-land" if mars_class == "l5" else "era5-ensemble" if keys.text("stream") == "enda" else "era5"
-            )
-            start = int(accumulation_starts(product, np.array(time), 0, 0))
-        else:
-            first, last = keys.number("startStep"), keys.number("endStep")
-            start = reference + ((time - reference) * first // last if first < last else 0)
+    reference, mars_class, known = keys.time("data"), keys.text("class"), series.known
+    if known.statistic is not Statistic.INSTANT:
+        first, last = keys.number("startStep"), keys.number("endStep")
+        start = reference + ((time - reference) * first // last if first < last else 0)  # GRIB 1 may mean "since 0"
+        if known.quantity.startswith("precipitation"):
+            is_amount = known.quantity == "precipitation_amount"
+            windows = ecmwf.rain_windows(mars_class, keys.text("stream"), np.array([time]), is_amount=is_amount)
+            start = start if windows is None else int(windows[0, 0])
     if mars_class in ("ea", "l5"):
         run = int(keys.text("expver")) if keys.text("expver").isdigit() else 0
     else:
-        run = -(2**60) if series.analysis else reference
-    return _Message(keys.number("offset"), keys.number("totalLength"), time, start, run)
+        run = _BEFORE_EVERY_FORECAST if series.is_analysis else reference
+    step = 2.0 ** keys.number("binaryScaleFactor") / 10.0 ** keys.number("decimalScaleFactor")
+    return _Field(extent, time, start, run, step if keys.number("bitsPerValue") else 0.0, keys.number("number"))
 
 
-def _grid(keys: _Keys, label: str) -> Grid:
+def _with_records(variable: Variable, fields: list[_Field]) -> Variable:
+    assert isinstance(variable.reader, GribReader)
+    extents, times, starts, runs, precisions, members = map(np.array, zip(*fields, strict=True))
+    has_windows = variable.statistic is not Statistic.INSTANT and (variable.is_by_hour or not variable.is_monthly_mean)
+    count = np.unique(members).size
+    return replace(
+        variable,
+        reader=replace(variable.reader, extents=extents),
+        times=times,
+        windows=np.column_stack([starts, times]) if has_windows else None,
+        runs=runs,
+        precision=precisions,
+        problem=f"has {count} ensemble members. Select one of them first." if count > 1 else "",
+    )
+
+
+def _grid(keys: Keys, label: str) -> Grid:
     kind = keys.text("gridType")
     if kind == "sh" or keys.number("alternativeRowScanning"):
         raise InputError(f"{label} is spectral or scanned in alternating rows. Convert it to a regular grid first.")
@@ -233,14 +190,17 @@ def _grid(keys: _Keys, label: str) -> Grid:
     shape = keys.number("Nj"), keys.number("Ni")
     if shape[0] * shape[1] != latitude.size:
         return Grid((1, latitude.size), "points", latitude[None], longitude[None]).check(label)
-    order: Any = "F" if keys.number("jPointsAreConsecutive") else "C"
+    order: Literal["C", "F"] = "F" if keys.number("jPointsAreConsecutive") else "C"
     latitude, longitude = latitude.reshape(shape, order=order), longitude.reshape(shape, order=order)
     if kind in ("regular_ll", "regular_gg"):
         return Grid.regular(latitude[:, 0].copy(), longitude[0].copy()).check(label)
-    area = None
-    if kind == "rotated_ll":  # a rotation keeps areas
-        ends = keys.degrees("latitudeOfFirstGridPoint"), keys.degrees("latitudeOfLastGridPoint")
-        area = cell_areas(
-            Grid.regular(np.linspace(*ends, shape[0]), np.arange(shape[1]) * keys.degrees("iDirectionIncrement"))
-        )
+    area = _rotated_areas(keys, shape) if kind == "rotated_ll" else None
     return Grid(shape, "curvilinear", latitude, longitude, area).check(label)
+
+
+def _rotated_areas(keys: Keys, shape: tuple[int, int]) -> np.ndarray | None:
+    """Return the areas, which a rotation keeps. They follow from the corners: increments are rounded, or absent."""
+    latitudes = np.linspace(keys.degrees("latitudeOfFirstGridPoint"), keys.degrees("latitudeOfLastGridPoint"), shape[0])
+    span = keys.degrees("longitudeOfLastGridPoint") - keys.degrees("longitudeOfFirstGridPoint")
+    span = -span if keys.number("iScansNegatively") else span
+    return cell_areas(Grid.regular(latitudes, np.linspace(0, span if span >= 0 else span + 360, shape[1])))

@@ -54,6 +54,7 @@ class RunOutput(GriddedFile):
         bounds = self.read("time_bounds")
         self.bounds = timeaxis.decode(bounds, dataset["time"].units, dataset["time"].calendar)
         self.calendar = timeaxis.calendar_name(dataset["time"].calendar, self.bounds)
+        self.stamps = timeaxis.decode(self.read("time"), dataset["time"].units, dataset["time"].calendar)
         self.times, self.durations = self.bounds[:, 0], np.ptp(self.bounds, axis=1)
         self.bins = None
         if "dust_emission_by_size" in dataset.variables:

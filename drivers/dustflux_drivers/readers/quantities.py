@@ -1,4 +1,4 @@
-"""What files can hold that is of use, and the names and ids it goes by."""
+"""What files can hold that is of use, whoever wrote them. The centres' own names are in `centres/`."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -25,19 +25,13 @@ class Quantity:
     low: float
     high: float
     pace: Pace
-    names: tuple[str, ...] = ()  # of netCDF variables, in lower case
-    standard_names: tuple[str, ...] = ()
-    ecmwf_ids: tuple[tuple[int, str], ...] = ()  # paramId, and the unit that it implies
-    wrf: tuple[tuple[str, str], ...] = ()  # variable, and its unit where the attribute is empty
+    standard_names: tuple[str, ...] = ()  # of the CF conventions
     slack: float = 0.0  # packing error beyond the range that is clipped, not refused
     is_class: bool = False
     is_water: bool = False  # a depth of water stands for its mass
     averaged: bool = False  # over the cells of a much finer map; all else takes the nearest cell
-    top_layer: bool = False  # of several soil layers
-
-    def looked_for(self, *, in_wrf: bool) -> list[str]:
-        """Return the variable names to tell a user about."""
-        return [name for name, _ in self.wrf] if in_wrf and self.wrf else list(self.names[:3] or [self.name])
+    in_soil: bool = False  # it comes in layers, of which the top one counts
+    height: float | None = None  # m, at which it must be measured
 
 
 def _field(name: str, pace: Pace = Pace.STATIC, **known_as: Any) -> Quantity:
@@ -64,121 +58,90 @@ def _leaf_area(name: str, **known_as: Any) -> Quantity:
 
 _WILDEST_WIND = 1000.0  # m s-1; ERA5's known spikes reach 300, and are dealt with later
 
+_DUST_EMISSION = "tendency_of_atmosphere_mass_content_of_dust_dry_aerosol_particles_due_to_emission"
+
+# Class codes whose meaning a file does not give, and the legends that they may follow.
+LEGENDS = {
+    "soil_type": ("wrf_soil", "ecmwf_soil", "fao_soil", "fao_soil_unit", "texture", "soil_class"),
+    "land_cover": ("usgs_land_use", "modis_land_use", "nlcd_land_use", "other_land_use", "land_use"),
+}
+LAND_USE_TABLES = LEGENDS["land_cover"][:-1]
+
 _DESCRIBED = [
     Quantity(
         "eastward_wind", "m s-1", -_WILDEST_WIND, _WILDEST_WIND, Pace.FAST,
-        names=("u10", "10u", "var_10u", "u10m", "uas", "10m_u_component_of_wind"),
-        standard_names=("eastward_wind", "x_wind", "grid_eastward_wind"),
-        ecmwf_ids=((165, "m s-1"),), wrf=(("U10", "m s-1"),),
+        ("eastward_wind", "x_wind", "grid_eastward_wind"), height=10,
     ),
     Quantity(
         "northward_wind", "m s-1", -_WILDEST_WIND, _WILDEST_WIND, Pace.FAST,
-        names=("v10", "10v", "var_10v", "v10m", "vas", "10m_v_component_of_wind"),
-        standard_names=("northward_wind", "y_wind", "grid_northward_wind"),
-        ecmwf_ids=((166, "m s-1"),), wrf=(("V10", "m s-1"),),
+        ("northward_wind", "y_wind", "grid_northward_wind"), height=10,
     ),
+    _field("wind_speed", Pace.FAST, high=_WILDEST_WIND, slack=0.01, standard_names=("wind_speed",), height=10),
+    Quantity("wind_direction", "degree", -360, 720, Pace.FAST, ("wind_from_direction",), height=10),
     _field(
-        "wind_speed", Pace.FAST, high=_WILDEST_WIND, slack=0.01,
-        names=("si10", "10si", "sfcwind", "10m_wind_speed"), standard_names=("wind_speed",),
-        ecmwf_ids=((207, "m s-1"),),
-    ),
-    _field(
-        "friction_velocity", Pace.FAST, slack=0.001, names=("zust", "ustar"),
-        standard_names=("magnitude_of_surface_friction_velocity_in_air",),
-        ecmwf_ids=((228003, "m s-1"),), wrf=(("UST", "m s-1"),),
+        "friction_velocity", Pace.FAST, slack=0.001, standard_names=("magnitude_of_surface_friction_velocity_in_air",)
     ),
     Quantity(
-        "precipitation_amount", "kg m-2", 0, 1e7, Pace.FAST, slack=0.1, is_water=True,
-        names=("tp", "total_precipitation"),
-        standard_names=("precipitation_amount", "lwe_thickness_of_precipitation_amount"),
-        ecmwf_ids=((228, "m"), (228228, "kg m-2")), wrf=(("RAINC", "mm"), ("RAINNC", "mm")),
+        "precipitation_amount", "kg m-2", 0, 1e7, Pace.FAST,
+        ("precipitation_amount", "lwe_thickness_of_precipitation_amount"), slack=0.1, is_water=True,
     ),
     _field(
         "precipitation_rate", Pace.FAST, slack=1e-6, is_water=True,
-        names=("avg_tprate", "mtpr", "tprate", "pr", "prate", "prectot", "mean_total_precipitation_rate"),
         standard_names=("precipitation_flux", "lwe_precipitation_rate"),
-        ecmwf_ids=((235055, "kg m-2 s-1"), (260048, "kg m-2 s-1"), (3059, "kg m-2 s-1")),
     ),
-    _field(
-        "snow_cover", Pace.FAST, names=("snowc", "snc"), standard_names=("surface_snow_area_fraction",),
-        ecmwf_ids=((260038, "%"),), wrf=(("SNOWC", "1"),),
-    ),
-    _field(
-        "snow_depth", Pace.FAST, slack=0.001, names=("sde", "snd"), standard_names=("surface_snow_thickness",),
-        ecmwf_ids=((3066, "m"),), wrf=(("SNOWH", "m"),),
-    ),
+    _field("snow_cover", Pace.FAST, standard_names=("surface_snow_area_fraction",)),
+    _field("snow_depth", Pace.FAST, slack=0.001, standard_names=("surface_snow_thickness",)),
     Quantity(
-        "snow_water", "kg m-2", 0, 1e5, Pace.FAST, slack=0.2, is_water=True, names=("sd", "snw"),
-        standard_names=("surface_snow_amount", "lwe_thickness_of_surface_snow_amount"),
-        ecmwf_ids=((141, "m"), (228141, "kg m-2")), wrf=(("SNOW", "kg m-2"),),
+        "snow_water", "kg m-2", 0, 1e5, Pace.FAST,
+        ("surface_snow_amount", "lwe_thickness_of_surface_snow_amount"), slack=0.2, is_water=True,
     ),
     _field(
-        "soil_moisture", Pace.FAST, slack=0.05, top_layer=True,  # ERA5 dips to -0.03 in deserts
-        names=("swvl1", "vsw", "volumetric_soil_water_layer_1"),
+        "soil_moisture", Pace.FAST, slack=0.05, in_soil=True,  # ERA5 dips to -0.03 in deserts
         standard_names=("volume_fraction_of_condensed_water_in_soil",),
-        ecmwf_ids=((39, "m3 m-3"), (260199, "m3 m-3")), wrf=(("SMOIS", "m3 m-3"),),
-    ),
-    _field(
-        "soil_temperature", Pace.FAST, top_layer=True, names=("stl1", "sot", "tsl", "soil_temperature_level_1"),
-        standard_names=("soil_temperature",), ecmwf_ids=((139, "K"), (260360, "K")), wrf=(("TSLB", "K"),),
-    ),
-    _field(
-        "air_temperature", Pace.FAST, names=("t2m", "2t", "var_2t", "tas", "2m_temperature"),
-        standard_names=("air_temperature",), ecmwf_ids=((167, "K"),), wrf=(("T2", "K"),),
-    ),
-    _field(
-        "green_fraction", Pace.SLOW, names=("green_fraction", "greenfrac", "gvf", "fcover"),
-        standard_names=("vegetation_area_fraction",), wrf=(("VEGFRA", "%"), ("GREENFRAC", "1")),
     ),
     Quantity(
-        "ndvi", "1", -1, 1, Pace.SLOW, slack=0.01, averaged=True,
-        standard_names=("normalized_difference_vegetation_index",),
+        "soil_water_mass", "kg m-2", 0, 1e4, Pace.FAST,
+        ("mass_content_of_water_in_soil_layer", "moisture_content_of_soil_layer"), slack=0.1, in_soil=True,
     ),
-    _share("low_vegetation_cover", names=("cvl", "vegl"), ecmwf_ids=((27, "1"),)),
-    _share("high_vegetation_cover", names=("cvh", "vegh"), ecmwf_ids=((28, "1"),)),
-    _leaf_area("low_leaf_area", names=("lai_lv", "lailv", "leaf_area_index_low_vegetation"), ecmwf_ids=((66, "1"),)),
-    _leaf_area("high_leaf_area", names=("lai_hv", "laihv", "leaf_area_index_high_vegetation"), ecmwf_ids=((67, "1"),)),
-    _codes("low_vegetation_type", names=("tvl", "type_of_low_vegetation"), ecmwf_ids=((29, "1"),)),
-    _codes("high_vegetation_type", names=("tvh", "type_of_high_vegetation"), ecmwf_ids=((30, "1"),)),
-    _codes("ecmwf_soil", names=("slt",), ecmwf_ids=((43, "1"),)),
-    _codes("wrf_soil", names=("isltyp", "soil_texture"), wrf=(("ISLTYP", "1"), ("SCT_DOM", "1"))),
-    _codes("region"),
-    _codes("fao_soil"),
-    _codes("fao_soil_unit"),
-    *(_codes(f"{table}_land_use") for table in ("usgs", "modis", "other")),
-    *(_share(f"{table}_land_use_shares") for table in ("usgs", "modis", "other")),  # a record per category
+    Quantity("soil_wetness", "1", 0, 1, Pace.FAST, slack=0.01, in_soil=True),  # the share of the pores that is filled
+    _field("soil_temperature", Pace.FAST, in_soil=True, standard_names=("soil_temperature",)),
+    _field("air_temperature", Pace.FAST, standard_names=("air_temperature",), height=2),
+    _field("green_fraction", Pace.SLOW, standard_names=("vegetation_area_fraction",)),
+    Quantity("ndvi", "1", -1, 1, Pace.SLOW, ("normalized_difference_vegetation_index",), slack=0.01, averaged=True),
+    _leaf_area("leaf_area_index", standard_names=("leaf_area_index",)),
+    _share("green_leaf_share", Pace.SLOW),  # of the leaf area
+    _share("low_vegetation_cover"),
+    _share("high_vegetation_cover"),
+    _leaf_area("low_leaf_area"),
+    _leaf_area("high_leaf_area"),
+    *map(_codes, ("low_vegetation_type", "high_vegetation_type", "region", *LEGENDS, *LAND_USE_TABLES)),
+    *map(_codes, ("wrf_soil", "ecmwf_soil", "fao_soil", "fao_soil_unit")),
+    *(_share(f"{table}_shares") for table in LAND_USE_TABLES),  # a record per category
+    _field("land_fraction", standard_names=("land_area_fraction", "land_binary_mask")),
     _field(
-        "land_fraction", names=("lsm", "sftlf", "land_sea_mask", "frland"),
-        standard_names=("land_area_fraction", "land_binary_mask"),
-        ecmwf_ids=((172, "1"),), wrf=(("LANDMASK", "1"), ("XLAND", "1")),
+        "sand_fraction", in_soil=True,
+        standard_names=("mass_fraction_of_sand_in_soil", "volume_fraction_of_sand_in_soil"),
     ),
-    _field("sand_fraction", standard_names=("mass_fraction_of_sand_in_soil",), wrf=(("SANDFRAC", "1"),)),
-    _field("clay_fraction", standard_names=("mass_fraction_of_clay_in_soil",), wrf=(("CLAYFRAC", "1"),)),
     _field(
-        "weather_roughness", Pace.SLOW, slack=0.001, names=("fsr",), standard_names=("surface_roughness_length",),
-        ecmwf_ids=((244, "m"),), wrf=(("ZNT", "m"),),
+        "clay_fraction", in_soil=True,
+        standard_names=("mass_fraction_of_clay_in_soil", "volume_fraction_of_clay_in_soil"),
     ),
+    _field("porosity", in_soil=True, standard_names=("soil_porosity",)),
+    _field("weather_roughness", Pace.SLOW, slack=0.001, standard_names=("surface_roughness_length",)),
     _field("air_density", Pace.FAST, standard_names=("air_density",)),
-    Quantity("specific_volume", "m3 kg-1", 0.4, 3.3, Pace.FAST, wrf=(("ALT", "m3 kg-1"),)),
-    Quantity(
-        "surface_pressure", "Pa", 25_000, 115_000, Pace.FAST, names=("sp", "ps"),
-        standard_names=("surface_air_pressure",), ecmwf_ids=((134, "Pa"),), wrf=(("PSFC", "Pa"),),
-    ),
-    _share("source_layers", wrf=(("EROD", "1"),)),  # a record each for sand, silt and clay
-    Quantity(
-        "dust_emission", "kg m-2 s-1", 0, 1, Pace.FAST, slack=1e-15, names=("emidust",),
-        standard_names=("tendency_of_atmosphere_mass_content_of_dust_dry_aerosol_particles_due_to_emission",),
-    ),
-    Quantity("map_factor_x", "1", 0, 1e9, Pace.STATIC, wrf=(("MAPFAC_MX", "1"),)),
-    Quantity("map_factor_y", "1", 0, 1e9, Pace.STATIC, wrf=(("MAPFAC_MY", "1"),)),
-    Quantity("grid_cosine", "1", -1, 1, Pace.STATIC, slack=0.001, wrf=(("COSALPHA", "1"),)),
-    Quantity("grid_sine", "1", -1, 1, Pace.STATIC, slack=0.001, wrf=(("SINALPHA", "1"),)),
-    Quantity("cell_area", "m2", 0, 6e14, Pace.STATIC, names=("areacella",), standard_names=("cell_area",)),
+    Quantity("specific_volume", "m3 kg-1", 0.4, 3.3, Pace.FAST),
+    Quantity("surface_pressure", "Pa", 25_000, 115_000, Pace.FAST, ("surface_air_pressure",)),
+    _share("source_layers"),  # a record each for sand, silt and clay
+    Quantity("dust_emission", "kg m-2 s-1", 0, 1, Pace.FAST, (_DUST_EMISSION,), slack=1e-15),
+    Quantity("wrf_dust", "1", 0, 1e30, Pace.FAST, slack=1e-15),  # as stored: its unit depends on WRF's release
+    Quantity("map_factor_x", "1", 0, 1e9, Pace.STATIC),
+    Quantity("map_factor_y", "1", 0, 1e9, Pace.STATIC),
+    Quantity("grid_cosine", "1", -1, 1, Pace.STATIC, slack=0.001),
+    Quantity("grid_sine", "1", -1, 1, Pace.STATIC, slack=0.001),
+    Quantity("cell_area", "m2", 0, 6e14, Pace.STATIC, ("cell_area",)),
 ]  # fmt: skip
 
 QUANTITIES = {name: _field(name, Pace.STATIC if name in SURFACE_FIELDS else Pace.FAST) for name in FIELDS} | {
     quantity.name: quantity for quantity in _DESCRIBED
 }
-BY_ECMWF_ID = {number: (quantity, unit) for quantity in _DESCRIBED for number, unit in quantity.ecmwf_ids}
-BY_NAME = {name: quantity for quantity in QUANTITIES.values() for name in (*quantity.names, quantity.name)}
 BY_STANDARD_NAME = {name: quantity for quantity in _DESCRIBED for name in quantity.standard_names}

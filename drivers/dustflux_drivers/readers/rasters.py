@@ -6,17 +6,23 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dustflux import InputError
 from dustflux_drivers.basics.extras import require
-from dustflux_drivers.basics.text import decode_text
+from dustflux_drivers.basics.text import decode_text, read_bytes
 from dustflux_drivers.grids.grid import Grid, check_size
-from dustflux_drivers.readers.quantities import BY_NAME, QUANTITIES, Pace, Quantity
-from dustflux_drivers.readers.variable import Contents, Held, Recoded, RecordReader, Variable
-from dustflux_drivers.storage.files import InputFile
+from dustflux_drivers.grids.projections import unless_plain_degrees
+from dustflux_drivers.readers.arithmetic import Held, Recoded, RecordReader
+from dustflux_drivers.readers.centres import NAMES
+from dustflux_drivers.readers.quantities import LEGENDS, QUANTITIES, Pace, Quantity
+from dustflux_drivers.readers.variable import Certainty, Contents, Variable
+from dustflux_drivers.storage.files import MAX_SIDECAR_BYTES, InputFile
+
+if TYPE_CHECKING:
+    import rasterio
 
 MAX_ASCII_BYTES = 2**30
 
@@ -33,6 +39,7 @@ class _Raster:
     bands: int = 1
     description: str = ""
     units: str = ""
+    packing: tuple[float, float] = (1.0, 0.0)
 
 
 def read_contents(file: InputFile, holds: str) -> Contents:
@@ -42,22 +49,43 @@ def read_contents(file: InputFile, holds: str) -> Contents:
     if quantity is None:
         raise InputError(
             f"{file} does not say what it holds. Name it, as in --surface erodible_fraction={file.path}\n"
-            "Others are soil_class, roughness_length, threshold_friction_velocity, land_use, green_fraction, ndvi, "
-            "soil_texture and fao_soil."
+            "Others are soil_type, land_cover, roughness_length, threshold_friction_velocity, green_fraction and ndvi."
         )
-    units = raster.units or quantity.unit
-    variable = Variable(quantity, quantity.name, str(file), raster.grid, raster.reader, units)
+    reader = raster.reader
     if quantity.name in ("fao_soil", "fao_soil_unit"):
-        variable.reader = Recoded(raster.reader, ((np.nan, 0),))  # the sea is left out
-    variable.is_climatology = raster.bands == 12 and quantity.pace is Pace.SLOW
-    if raster.bands > 1 and not variable.is_climatology:
-        variable.problem = f"has {raster.bands} bands; a map has one, or twelve for monthly greenness."
+        reader = Recoded(reader, ((np.nan, 0),))  # the sea is left out
+    is_climatology = raster.bands == 12 and quantity.pace is Pace.SLOW
+    has_too_many = raster.bands > 1 and not is_climatology
+    variable = Variable(
+        quantity,
+        quantity.name,
+        str(file),
+        raster.grid,
+        reader,
+        raster.units or quantity.unit,
+        is_climatology=is_climatology,
+        certainty=Certainty.MAPPED if holds else Certainty.NAME,
+        packing=raster.packing,
+        problem=f"has {raster.bands} bands; a map has one, or twelve for monthly greenness." if has_too_many else "",
+    )
     return Contents(str(file), "GeoTIFF" if file.kind == "geotiff" else "ESRI ASCII", [variable], raster.grid)
 
 
 def _quantity_of(raster: _Raster, stem: str) -> Quantity | None:
-    if named := BY_NAME.get(raster.description.lower()) or BY_NAME.get(stem.lower()):
-        return named
+    if named := NAMES.get(raster.description.lower()):
+        return QUANTITIES[named.quantity]
+    quantity = QUANTITIES[NAMES[stem.lower()].quantity] if stem.lower() in NAMES else None
+    if quantity and not quantity.is_class:
+        return quantity
+    if zobler := _zobler_units(raster):
+        return zobler
+    # A file's name may say that it holds soil types or land cover, but never what their codes mean.
+    kinds = [kind for kind, legends in LEGENDS.items() if quantity and quantity.name in (kind, *legends)]
+    return QUANTITIES[kinds[0]] if kinds else None
+
+
+def _zobler_units(raster: _Raster) -> Quantity | None:
+    """Know Zobler's two maps by their content."""
     if raster.grid.shape != _ZOBLER_SHAPE or raster.grid.crs:
         return None
     codes = raster.reader.read(0, slice(0, 180), slice(0, 360))
@@ -81,6 +109,7 @@ def _esri_ascii(file: InputFile) -> _Raster:
         if path.stat().st_size > MAX_ASCII_BYTES:
             raise InputError(f"{file} is larger than the limit of 1 GiB for ESRI ASCII. Convert it to GeoTIFF.")
         text = decode_text(path.read_bytes(), str(file)).replace(",", ".").rstrip("\x1a")
+        crs = _crs_beside(path, file)
     header, position = {}, 0
     try:
         while line := _HEADER_LINE.match(text, position):
@@ -105,14 +134,24 @@ def _esri_ascii(file: InputFile) -> _Raster:
             f"{file} is truncated or damaged: it has {values.size:,} values for {shape[0]} x {shape[1]} cells."
         )
     values[values == header.get("nodata_value", -9999)] = np.nan
-    sidecar = file.path.with_suffix(".prj")
-    crs = decode_text(sidecar.read_bytes(), str(sidecar)) if sidecar.exists() else ""
-    grid = _grid(axes[0][::-1], axes[1], crs if crs.lstrip().upper().startswith("PROJC") else "", file)
+    grid = _grid(axes[0][::-1], axes[1], crs, file)
     return _Raster(grid, Held(values.astype(np.float32).reshape(1, *shape)))
 
 
+def _crs_beside(path: Path, file: InputFile) -> str:
+    """Return the coordinate system in the .prj file, unless that is plain degrees or there is none."""
+    sidecars = [sidecar for sidecar in map(path.with_suffix, (".prj", ".PRJ")) if sidecar.exists()]
+    text = decode_text(read_bytes(sidecars[0], MAX_SIDECAR_BYTES), f"The .prj of {file}").strip() if sidecars else ""
+    if not text or re.match(r"projection\s+geographic", text, re.IGNORECASE):  # ArcInfo's older form
+        return ""
+    try:
+        return unless_plain_degrees(text)
+    except ValueError as reason:
+        raise InputError(f"The .prj of {file} cannot be used: {reason}.") from None
+
+
 @contextmanager
-def _open_geotiff(file: InputFile) -> Iterator[Any]:
+def _open_geotiff(file: InputFile) -> Iterator["rasterio.DatasetReader"]:
     rasterio = require("rasterio", "geo", f"Reading {file}")
     try:
         with (
@@ -134,7 +173,24 @@ class _GeotiffReader:
             stored = dataset.read(
                 record + 1, window=((rows.start, rows.stop), (columns.start, columns.stop)), masked=True
             )
-            return (stored.astype(np.float32) * dataset.scales[record] + dataset.offsets[record]).filled(np.nan)
+            scale, offset = _packing(dataset, record)
+            if (fill := _tag(dataset, record, "_FillValue")) is not None:
+                stored = np.ma.masked_equal(stored, fill)
+            return (stored.astype(np.float32) * scale + offset).filled(np.nan)
+
+
+def _tag(dataset: "rasterio.DatasetReader", band: int, name: str) -> float | None:
+    """Return a CF attribute that GDAL has kept from a netCDF or HDF file."""
+    try:
+        return float((dataset.tags() | dataset.tags(band + 1))[name])
+    except (KeyError, ValueError):
+        return None
+
+
+def _packing(dataset: "rasterio.DatasetReader", band: int) -> tuple[float, float]:
+    if (dataset.scales[band], dataset.offsets[band]) != (1, 0) or np.dtype(dataset.dtypes[band]).kind == "f":
+        return dataset.scales[band] or 1.0, dataset.offsets[band]  # on floats, tags are left over from unpacking
+    return _tag(dataset, band, "scale_factor") or 1.0, _tag(dataset, band, "add_offset") or 0.0
 
 
 def _geotiff(file: InputFile) -> _Raster:
@@ -145,6 +201,8 @@ def _geotiff(file: InputFile) -> _Raster:
             raise InputError(f"{file} is not georeferenced, or its axes are rotated.")
         y = transform.f + transform.e * (np.arange(dataset.height) + 0.5)
         x = transform.c + transform.a * (np.arange(dataset.width) + 0.5)
-        crs = dataset.crs.to_wkt() if dataset.crs and not dataset.crs.is_geographic else ""
+        crs = unless_plain_degrees(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else ""
         description, units = dataset.descriptions[0] or "", dataset.units[0] or ""
-        return _Raster(_grid(y, x, crs, file), _GeotiffReader(file), dataset.count, description, units)
+        return _Raster(
+            _grid(y, x, crs, file), _GeotiffReader(file), dataset.count, description, units, _packing(dataset, 0)
+        )

@@ -1,31 +1,34 @@
-"""One quantity in one file, whatever the format."""
+"""What a reader says of one quantity in one file, whatever the format."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
 from dustflux import InputError
 from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics import units as unit_strings
 from dustflux_drivers.grids.grid import Grid
-from dustflux_drivers.readers import units as unit_strings
-from dustflux_drivers.readers.quantities import Quantity
-from dustflux_kernels.decoding import add_weighted
+from dustflux_drivers.readers.arithmetic import RecordReader
+from dustflux_drivers.readers.description import Centre, Level, Other, Statistic
+from dustflux_drivers.readers.quantities import LEGENDS, Pace, Quantity
 
 _CLASS_ROUNDING = 0.05  # packing moves a class code by far less; more means that codes were interpolated
 
 
-class RecordReader(Protocol):
-    """Reads a variable's records. It holds no open file, so it can be sent to other ranks."""
+class Certainty(IntEnum):
+    """How a variable is known to be its quantity, from the surest way."""
 
-    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
-        """Return a window of floats in the file's units, NaN where missing. Callers must not change it."""
+    MAPPED = 0
+    CODE = 1
+    NAME = 2
+    STANDARD_NAME = 3
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(frozen=True, slots=True, eq=False)
 class Variable:
-    """Where a quantity is stored, and what its records mean."""
+    """The description of some records that differ only in time. What the file does not say is None or empty."""
 
     quantity: Quantity
     name: str
@@ -33,24 +36,54 @@ class Variable:
     grid: Grid
     reader: RecordReader
     units: str
-    times: np.ndarray | None = None  # None if it does not change
+
+    # What is measured.
+    statistic: Statistic | None = None
+    level: Level | None = None
+    precision: float | np.ndarray = 0.0  # the packing step, in the file's units; GRIB has one for each record
+    class_names: tuple[tuple[int, str], ...] = ()  # from CF flags
+    grid_relative: bool = False  # wind components follow the grid's axes
+
+    # When.
+    times: np.ndarray | None = None  # the stamps; None if it does not change
+    windows: np.ndarray | None = None  # the start and end of each record's statistic
     calendar: str = "standard"
     runs: np.ndarray | int = 0  # of two records for one time, the lower number wins: the older run, expver 1
-    starts: np.ndarray | None = None  # when each record's accumulation began, where the file tells
-    bounds: np.ndarray | None = None  # CF time bounds
-    has_forecast_axes: bool = False  # `starts` are forecast starts, which ERA5's amounts do not count from
+    forecast_starts: np.ndarray | None = None
     is_climatology: bool = False  # twelve records, January first
-    layers: int = 0  # if its records are categories, how many
     is_monthly_mean: bool = False
     is_by_hour: bool = False  # monthly means of each hour of the day
+
+    # Whose it is, and how it is stored.
+    centre: Centre | None = None
     is_analysis: bool = False
     is_ensemble: bool = False
-    grid_relative: bool = False  # wind components follow the grid's axes
-    precision: float = 0.0  # the packing step, in the file's units
+    certainty: Certainty = Certainty.CODE
+    variant: int = 0  # see `Known`
+    layers: int = 0  # if its records are categories, how many
+    packing: tuple[float, float] = (1.0, 0.0)  # the scale and offset that the reader applies
     stored_together: int = 1  # records that are decoded at once
-    class_names: tuple[tuple[int, str], ...] = ()  # from CF flags
-    remark: str = ""  # an assumption to report if it is used
-    problem: str = ""  # why it cannot be used; an error only if it is needed
+    remarks: tuple[str, ...] = ()  # to report if it is used
+    problem: str = ""  # why it cannot be read; an error only if it is needed
+
+    @property
+    def legend(self) -> str | None:
+        """The table that gives its class codes their meaning."""
+        return self.quantity.name if self.quantity.is_class and self.quantity.name not in LEGENDS else None
+
+    @property
+    def centres(self) -> np.ndarray | None:
+        """The middle of each record's window, or else its stamp."""
+        return self.times if self.windows is None or self.is_by_hour else self.windows.sum(axis=1) // 2
+
+    def with_remark(self, remark: str) -> "Variable":
+        """Return the description with one more thing to report."""
+        return replace(self, remarks=(*self.remarks, remark))
+
+    def packing_step(self, record: int) -> float:
+        """Return the precision of a record, in SI units."""
+        step = self.precision[record] if isinstance(self.precision, np.ndarray) else self.precision
+        return float(step) * abs(self.conversion()[0])
 
     def __str__(self) -> str:
         return f"{self.name} in {self.file}"
@@ -82,13 +115,18 @@ class Variable:
         low, high = self.quantity.low, self.quantity.high
         lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
         if lowest < low or highest > high:
-            slack = max(self.quantity.slack, self.precision * abs(scale), 1e-6 * abs(low))
+            slack = max(self.quantity.slack, self.packing_step(record), 1e-6 * abs(low))
             if lowest < low - slack or highest > high + slack:
                 unit = "" if self.quantity.unit == "1" else f" {self.quantity.unit}"
                 cause = f"but {self.quantity.name} must lie between {low:g} and {high:g}{unit}. Check its units"
-                raise self._refusal(
-                    values, (values < low - slack) | (values > high + slack), record, rows, columns, cause
-                )
+                wrong = (values < low - slack) | (values > high + slack)
+                if self.quantity.pace is not Pace.FAST:
+                    name, fill = self.quantity.name, (values[wrong][0] - offset) / scale
+                    cause += (
+                        f".\nIf the map is stored times 10,000, say --map-scale {name}=0.0001; "
+                        f"if that value marks missing cells, say --map-fill {name}={self._as_stored(fill):.7g}"
+                    )
+                raise self._refusal(values, wrong, record, rows, columns, cause)
             values = np.clip(values, low, high)
         if self.quantity.is_class:
             stored, values = values, np.rint(values)
@@ -96,6 +134,10 @@ class Variable:
                 cause = "but classes are whole numbers. Regrid class maps by nearest neighbour"
                 raise self._refusal(stored, fractional, record, rows, columns, cause)
         return values
+
+    def _as_stored(self, value: float) -> float:
+        scale, offset = self.packing
+        return (value - offset) / scale
 
     def _refusal(
         self, values: np.ndarray, wrong: np.ndarray, record: int, rows: slice, columns: slice, cause: str
@@ -109,58 +151,6 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class Held:
-    """Reads records that are in memory."""
-
-    records: np.ndarray
-
-    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
-        return self.records[record, rows, columns]
-
-
-@dataclass(frozen=True)
-class WeightedSum:
-    """Reads the sum of several variables, in float64: a long run's totals outgrow float32."""
-
-    terms: tuple[tuple[float, RecordReader], ...]
-    constant: float = 0.0
-
-    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
-        total = np.full((rows.stop - rows.start, columns.stop - columns.start), self.constant, np.float64)
-        for weight, reader in self.terms:
-            add_weighted(total.ravel(), reader.read(record, rows, columns).ravel(), float(weight))
-        return total
-
-
-@dataclass(frozen=True)
-class FirstValid:
-    """Reads, for each cell, the first of several versions that has a value."""
-
-    versions: tuple[RecordReader, ...]
-
-    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
-        values = self.versions[0].read(record, rows, columns)
-        for reader in self.versions[1:]:
-            if (missing := np.isnan(values)).any():
-                values = np.where(missing, reader.read(record, rows, columns), values)
-        return values
-
-
-@dataclass(frozen=True)
-class Recoded:
-    """Reads a map with some values replaced."""
-
-    reader: RecordReader
-    replacements: tuple[tuple[float, float], ...]
-
-    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
-        stored = values = self.reader.read(record, rows, columns)
-        for old, new in self.replacements:
-            values = np.where(np.isnan(stored) if np.isnan(old) else stored == old, new, values)
-        return values
-
-
-@dataclass(frozen=True)
 class Contents:
     """What one file holds."""
 
@@ -168,7 +158,8 @@ class Contents:
     kind: str
     variables: list[Variable]
     grid: Grid | None = None  # also of a file that holds only coordinates
-    maps: list[str] = field(default_factory=list)  # the names of all its maps, of use or not
+    others: list[Other] = field(default_factory=list)  # the maps that were not recognised
+    remarks: tuple[str, ...] = ()
     path: Path | None = None
 
     @property

@@ -9,13 +9,17 @@ import numpy as np
 from dustflux import InputError, LandUse
 from dustflux.class_tables import class_tables
 from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics import units as unit_strings
 from dustflux_drivers.basics.settings import Mapped
 from dustflux_drivers.grids.areas import LATITUDE_LONGITUDE
 from dustflux_drivers.grids.grid import Grid, check_size
-from dustflux_drivers.readers import units as unit_strings
+from dustflux_drivers.readers import cf_meaning
+from dustflux_drivers.readers.arithmetic import Recoded, RecordReader, WeightedSum
+from dustflux_drivers.readers.cf import words_for
 from dustflux_drivers.readers.cf_axes import MAX_RECORDS
+from dustflux_drivers.readers.description import TEN_METRES, TWO_METRES, Centre, Level, Other, Statistic
 from dustflux_drivers.readers.quantities import QUANTITIES, Pace
-from dustflux_drivers.readers.variable import Contents, Recoded, RecordReader, Variable, WeightedSum
+from dustflux_drivers.readers.variable import Certainty, Contents, Variable
 from dustflux_drivers.storage.arrays import ArrayReader, read_whole
 from dustflux_drivers.storage.stores import Source, Store
 
@@ -39,7 +43,35 @@ _SPECIAL_CODES = {
     "ISICE": LandUse.ICE,
     "ISURBAN": LandUse.URBAN,
 }
+# For each quantity its variables, the preferred one first, with the unit of one whose attribute is empty.
+NAMES = {
+    "eastward_wind": {"U10": "m s-1"},
+    "northward_wind": {"V10": "m s-1"},
+    "friction_velocity": {"UST": "m s-1"},
+    "precipitation_amount": {"RAINC": "mm", "RAINNC": "mm"},
+    "snow_cover": {"SNOWC": "1"},
+    "snow_depth": {"SNOWH": "m"},
+    "snow_water": {"SNOW": "kg m-2"},
+    "soil_moisture": {"SMOIS": "m3 m-3"},
+    "soil_temperature": {"TSLB": "K"},
+    "air_temperature": {"T2": "K"},
+    "green_fraction": {"VEGFRA": "%", "GREENFRAC": "1"},
+    "wrf_soil": {"ISLTYP": "1", "SCT_DOM": "1"},
+    "land_fraction": {"LANDMASK": "1", "XLAND": "1"},
+    "sand_fraction": {"SANDFRAC": "1"},
+    "clay_fraction": {"CLAYFRAC": "1"},
+    "weather_roughness": {"ZNT": "m"},
+    "specific_volume": {"ALT": "m3 kg-1"},
+    "surface_pressure": {"PSFC": "Pa"},
+    "source_layers": {"EROD": "1"},
+    "map_factor_x": {"MAPFAC_MX": "1"},
+    "map_factor_y": {"MAPFAC_MY": "1"},
+    "grid_cosine": {"COSALPHA": "1"},
+    "grid_sine": {"SINALPHA": "1"},
+}
+_USUAL_UNITS = {name: units for names in NAMES.values() for name, units in names.items()}
 _DEFAULT_TABLES = class_tables()
+_LONG_AGO = -(2**60)  # s; the start of a run that does not state it
 _COLD_START_UST = 1e-3  # m s-1; WRF starts from 1e-4 everywhere
 
 
@@ -76,17 +108,25 @@ class WrfFile:
         """Return what the file holds."""
         found = {}
         for quantity in QUANTITIES.values():
-            for name, units in (*quantity.wrf, (quantity.name, quantity.unit)):
+            for name, units in (*NAMES.get(quantity.name, {}).items(), (quantity.name, quantity.unit)):
                 if self._has(name) and quantity.name not in found:
-                    found[quantity.name] = self._variable(quantity.name, name, units)
-        self._mend(found)
-        found |= {variable.quantity.name: variable for variable in self._land_use()}
+                    found[quantity.name] = self._mended(self._variable(quantity.name, name, units))
+        if self._has("MAPFAC_M") and self._grid.wrf.get("MAP_PROJ") != LATITUDE_LONGITUDE:
+            for factor in ("map_factor_x", "map_factor_y"):
+                found.setdefault(factor, self._variable(factor, "MAPFAC_M", "1"))
+        found |= {variable.quantity.name: variable for variable in (*self._land_use(), *self._dust())}
         for name, entry in mapping.items():
             if self._has(entry.name):
-                usual = {stored: units for item in QUANTITIES.values() for stored, units in item.wrf}
-                found[name] = self._variable(name, entry.name, usual.get(entry.name, QUANTITIES[name].unit))
+                units = _USUAL_UNITS.get(entry.name, QUANTITIES[name].unit)
+                found[name] = self._mapped(self._variable(name, entry.name, units))
+        used = {word for variable in found.values() for word in re.findall(r"\w+", variable.name)}
+        others = [
+            Other(name, words_for(name, self._store.info(name).attrs))
+            for name in self._store.names
+            if self._has(name) and name not in used and name not in _USUAL_UNITS
+        ]
         kind = "WRF geo_em" if "GEOGRID" in self._title else "WRF input" if self._is_input() else "WRF output"
-        return Contents(str(self._source), kind, list(found.values()), self._grid)
+        return Contents(str(self._source), kind, list(found.values()), self._grid, others)
 
     def _is_input(self) -> bool:
         return any(program in self._title for program in ("REAL_EM", "METGRID"))
@@ -164,7 +204,7 @@ class WrfFile:
     def _variable(self, quantity: str, name: str, usual_units: str) -> Variable:
         info = self._store.info(name)
         units = str(info.attrs.get("units", ""))
-        unlabelled = unit_strings.tidy(units) == "1" and units not in ("1", "fraction")
+        unlabelled = unit_strings.tidy(units) == "1" and units != "1" and "fraction" not in units
         reader = self._reader(name)
         variable = Variable(
             QUANTITIES[quantity],
@@ -173,40 +213,49 @@ class WrfFile:
             self._grid,
             reader,
             usual_units if unlabelled else units,
+            statistic=Statistic.INSTANT,
+            level={"U10": TEN_METRES, "V10": TEN_METRES, "T2": TWO_METRES}.get(name),
+            grid_relative=True,
+            # Of overlapping runs the older is spun up; and a wrfinput yields to the wrfout of the same time.
+            runs=(self._start or 0) + self._is_input(),
+            centre=Centre.WRF,
+            stored_together=reader.stored_together,
         )
-        variable.stored_together, variable.grid_relative = reader.stored_together, True
-        # Of overlapping runs the older is spun up; and a wrfinput yields to the wrfout of the same time.
-        variable.runs = (self._start or 0) + self._is_input()
         if name == "GREENFRAC":
             months = [dim for dim, size in zip(info.dims, info.shape, strict=True) if size == 12]
-            variable.reader, variable.is_climatology = self._reader(name, "".join(months[:1])), bool(months)
-        elif variable.quantity.pace is not Pace.STATIC:
-            if "Time" in info.dims:
-                variable.times, variable.problem = self._times, self._problem
-            elif self._times is not None and (self._times.size == 1 or variable.quantity.pace is Pace.SLOW):
-                variable.times = self._times
+            return replace(variable, reader=self._reader(name, "".join(months[:1])), is_climatology=bool(months))
+        if variable.quantity.pace is Pace.STATIC:
+            return variable
+        if "Time" in info.dims:
+            return replace(variable, times=self._times, problem=self._problem)
+        if self._times is not None and (self._times.size == 1 or variable.quantity.pace is Pace.SLOW):
+            return replace(variable, times=self._times)
         return variable
 
-    def _mend(self, found: dict[str, Variable]) -> None:
+    def _mapped(self, variable: Variable) -> Variable:
+        """Describe a variable that the user names: it may be a maximum, or on the model's levels."""
+        info = self._store.info(variable.name)
+        attrs = {"long_name": info.attrs.get("description", "")}
+        level = Level("aloft", name="the lowest model level") if "bottom_top" in info.dims else None
+        return replace(
+            variable,
+            certainty=Certainty.MAPPED,
+            level=variable.level or level or cf_meaning.level_in_words(variable.name, attrs),
+            statistic=cf_meaning.statistic_of(variable.name, attrs, ()),
+        )
+
+    def _mended(self, variable: Variable) -> Variable:
         """Deal with the variables that cannot be taken as they stand."""
-        if (land := found.get("land_fraction")) and land.name == "XLAND":
-            land.reader = WeightedSum(((-1.0, land.reader),), constant=2.0)  # 1 is land, 2 water
-        if (friction := found.get("friction_velocity")) and friction.times is not None:
-            first_frames = tuple(np.flatnonzero(friction.times == self._start).tolist())
-            friction.reader = _SpunUp(friction.reader, first_frames)
+        if variable.name == "XLAND":
+            return replace(variable, reader=WeightedSum(((-1.0, variable.reader),), constant=2.0))  # 1 land, 2 water
+        if variable.quantity.name == "friction_velocity" and variable.times is not None:
+            first_frames = tuple(np.flatnonzero(variable.times == self._start).tolist())
+            variable = replace(variable, reader=_SpunUp(variable.reader, first_frames))
             if first_frames:
-                friction.remark = "UST is a placeholder in the first frame of a WRF run: missing there"
-        if rain := found.get("precipitation_amount"):
-            self._total_rain(rain)
-        if source := found.get("source_layers"):
-            self._by_layer(source)
-        if bins := [name for name in (f"EDUST{number}" for number in range(1, 6)) if self._has(name)]:
-            emission = found["dust_emission"] = self._variable("dust_emission", bins[0], "")
-            emission.name, emission.units = "+".join(bins), "kg m-2 s-1"  # whatever their label says
-            emission.reader = WeightedSum(tuple((1.0, self._reader(name)) for name in bins))
-        if self._has("MAPFAC_M") and self._grid.wrf.get("MAP_PROJ") != LATITUDE_LONGITUDE:
-            for quantity in ("map_factor_x", "map_factor_y"):
-                found.setdefault(quantity, self._variable(quantity, "MAPFAC_M", "1"))
+                return variable.with_remark("UST is a placeholder in the first frame of a WRF run: missing there")
+        if variable.quantity.name == "precipitation_amount":
+            return self._total_rain(variable)
+        return self._by_layer(variable) if variable.quantity.name == "source_layers" else variable
 
     def _by_layer(self, variable: Variable) -> Variable:
         """Make a variable's layers its records."""
@@ -214,28 +263,45 @@ class WrfFile:
         layers = [
             (dim, size) for dim, size in zip(info.dims, info.shape, strict=True) if dim not in (*_GRID_ROLES, "Time")
         ]
-        if layers and layers[0][1] >= 3:
-            variable.reader, variable.layers = self._reader(variable.name, layers[0][0]), layers[0][1]
-        else:
-            variable.problem = "has lost its layers."
-        return variable
+        if not layers or layers[0][1] < 3:
+            return replace(variable, problem="has lost its layers.")
+        return replace(variable, reader=self._reader(variable.name, layers[0][0]), layers=layers[0][1])
 
-    def _total_rain(self, rain: Variable) -> None:
+    def _total_rain(self, rain: Variable) -> Variable:
         bucket = float(self._store.attrs.get("BUCKET_MM", -1))
         weights = {"RAINC": 1.0, "RAINNC": 1.0} | ({"RAINSH": 1.0} if self._has("RAINSH") else {})
         if bucket > 0:
             weights |= {"I_RAINC": bucket, "I_RAINNC": bucket}
         if absent := [name for name in weights if not self._has(name)]:
-            rain.problem = (
+            problem = (
                 f"is only a part of the rain: the file lacks {' and '.join(absent)}"
                 + (f" (BUCKET_MM is {bucket:g})" if bucket > 0 else "")
                 + ".\nAdd what is lacking, or assume dry weather with --set precipitation_rate=0."
             )
-            return
-        rain.name = "+".join(weights)
-        rain.reader = WeightedSum(tuple((weight, self._reader(name)) for name, weight in weights.items()))
-        if rain.times is not None:
-            rain.starts = np.full(rain.times.size, -(2**60) if self._start is None else self._start)
+            return replace(rain, problem=problem)
+        since = self._start
+        if since is None or (rain.times is not None and rain.times.min() < since):  # as when Times were edited
+            since = _LONG_AGO
+        return replace(
+            rain,
+            name="+".join(weights),
+            reader=WeightedSum(tuple((weight, self._reader(name)) for name, weight in weights.items())),
+            statistic=Statistic.SUM,
+            windows=None if rain.times is None else np.column_stack([np.full(rain.times.size, since), rain.times]),
+        )
+
+    def _dust(self) -> list[Variable]:
+        """Describe the sum of EDUST as it is stored. Its label alone says whether it is accumulated."""
+        bins = [name for name in (f"EDUST{number}" for number in range(1, 6)) if self._has(name)]
+        if not bins:
+            return []
+        attrs = self._store.info(bins[0]).attrs
+        is_total = unit_strings.converts(str(attrs.get("units", "")), "kg m-2")
+        is_total |= "accum" in str(attrs.get("description", "")).lower()
+        total = WeightedSum(tuple((1.0, self._reader(name)) for name in bins))
+        variable = self._variable("wrf_dust", bins[0], "")
+        statistic = Statistic.SUM if is_total else None
+        return [replace(variable, name="+".join(bins), units="1", reader=total, statistic=statistic)]
 
     def _land_use(self) -> list[Variable]:
         land_use_set = str(self._store.attrs.get("MMINLU", "")).strip()
@@ -249,10 +315,8 @@ class WrfFile:
                 for key, use in _SPECIAL_CODES.items()
                 if codes and key in self._store.attrs and codes.get(int(self._store.attrs[key])) != use
             ]
-            variable.reader = Recoded(variable.reader, tuple(special))
-            variables.append(variable)
+            variables.append(replace(variable, reader=Recoded(variable.reader, tuple(special))))
         if self._has("LANDUSEF"):
             variables.append(self._by_layer(self._variable(f"{table}_shares", "LANDUSEF", "1")))
-        for variable in variables:
-            variable.name += f" (MMINLU {land_use_set or 'not stated'})"
-        return variables
+        stated = f" (MMINLU {land_use_set or 'not stated'})"
+        return [replace(variable, name=variable.name + stated) for variable in variables]

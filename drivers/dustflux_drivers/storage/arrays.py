@@ -4,71 +4,20 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-import netCDF4
 import numpy as np
 
 from dustflux_drivers.storage import handles
+from dustflux_drivers.storage.packing import Packing
 from dustflux_drivers.storage.stores import ArrayInfo, Index, Source, Store, open_store
-from dustflux_kernels import decoding
 
 _SMALL_SLAB_VALUES = 2**18  # a small grid is read many records at a time
 _LARGEST_SLAB_VALUES = 2**27  # beyond this, a chunk that spans many records is decoded more than once
 _MOST_RECORDS = 256
 
 
-@dataclass(frozen=True, slots=True)
-class Packing:
-    """How stored numbers become values."""
-
-    scale: float
-    offset: float
-    fills: tuple[np.ndarray, ...]
-    unsigned: bool
-    valid: tuple[float, float] | None
-
-    @classmethod
-    def of(cls, info: ArrayInfo) -> "Packing":
-        """Read the packing from an array's attributes."""
-        attrs = info.attrs
-        marks = [mark for key in ("_FillValue", "missing_value") for mark in np.ravel(attrs.get(key, []))]
-        if "_FillValue" not in attrs and info.dtype.itemsize > 1:  # what was never written
-            marks.append(netCDF4.default_fillvals[info.dtype.str[1:]])
-        with np.errstate(all="ignore"):
-            numbers = [np.array(mark) for mark in marks if np.array(mark).dtype.kind in "fiu" and not np.isnan(mark)]
-            fills = tuple({number.astype(info.dtype)[()] for number in numbers})
-        scale, offset = (
-            float(np.ravel(attrs.get(key, none))[0]) for key, none in (("scale_factor", 1), ("add_offset", 0))
-        )
-        valid = np.ravel(attrs.get("valid_range", []))
-        # Only for packed data, where flags lie beyond the range; on floats it is often left over from packing.
-        flagged = valid.size == 2 and valid.dtype.kind in "iu" and info.dtype.kind in "iu" and valid[0] < valid[1]
-        unsigned = info.dtype.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true"
-        return cls(scale, offset, fills, unsigned, (int(valid[0]), int(valid[1])) if flagged else None)
-
-    def unpack(self, stored: np.ndarray) -> np.ndarray:
-        """Return floats, with NaN where a value is missing."""
-        numbers = stored.view(stored.dtype.str.replace("i", "u")) if self.unsigned else stored
-        if (self.scale, self.offset) != (1, 0) and numbers.dtype in (np.int16, np.uint16):
-            values = decoding.unpack(numbers.ravel(), self.scale, self.offset).reshape(numbers.shape)
-        elif (self.scale, self.offset) != (1, 0):
-            values = (numbers * self.scale + self.offset).astype(np.float32)
-        else:
-            values = numbers.astype(np.float64 if stored.dtype.itemsize > 4 else np.float32, copy=False)
-        for fill in self.fills:
-            if (missing := stored == fill).any():
-                values = np.where(missing, np.nan, values)
-        if self.valid:
-            values = np.where((numbers < self.valid[0]) | (numbers > self.valid[1]), np.nan, values)
-        return values
-
-
 def read_whole(store: Store, name: str, index: Index = ...) -> np.ndarray:
     """Read a small array, such as a coordinate, in float64."""
-    stored = store.read(name, index)
-    packing = Packing.of(store.info(name))
-    if stored.dtype.kind in "iu" and (packing.scale, packing.offset) == (1, 0):
-        return np.where(np.isin(stored, packing.fills), np.nan, stored)
-    return np.asarray(packing.unpack(stored), np.float64)
+    return Packing.of(store.info(name)).unpack_exactly(store.read(name, index))
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,6 +16,7 @@ from dustflux import InputError
 
 MAX_ZIP_MEMBERS = 1000
 MAX_MEMBER_BYTES = 32 * 2**30
+MAX_SIDECAR_BYTES = 2**20
 MAX_PACKING_RATIO = 500  # deflate reaches about 1000, and only on a file that holds nothing
 
 _DATA_SUFFIXES = {
@@ -65,9 +66,19 @@ class InputFile:
                         )
                     with target.open("wb") as unpacked:
                         shutil.copyfileobj(packed, unpacked, 2**20)
+                    self._unpack_sidecars(archive, target)
             except _ZIP_ERRORS as error:
                 raise InputError(f"{self} cannot be unpacked: {error}. Download it again.") from None
             yield target
+
+    def _unpack_sidecars(self, archive: zipfile.ZipFile, target: Path) -> None:
+        """Unpack the small files beside a raster that hold its projection."""
+        stem = os.path.splitext(self.member)[0]
+        sidecars = {(stem + ending).lower(): ending for ending in (".prj", ".tfw")}
+        sidecars[self.member.lower() + ".aux.xml"] = ".aux.xml"
+        for member in archive.infolist():
+            if (ending := sidecars.get(member.filename.lower())) and member.file_size <= MAX_SIDECAR_BYTES:
+                target.with_name(target.name + ending).write_bytes(archive.read(member))
 
 
 def find_files(patterns: Iterable[str | os.PathLike[str]]) -> list[InputFile]:

@@ -77,7 +77,8 @@ class NetcdfStore:
         if name not in self._infos:
             variable = self._variables[name]
             chunks = tuple(variable.chunking()) if isinstance(variable.chunking(), list) else None
-            if chunks:
+            # Setting the cache makes the library lose an array that is named for one of its own dimensions.
+            if chunks and name not in variable.dimensions:
                 variable.set_var_chunk_cache(size=0)  # whole chunks are read, once each
             dtype = variable.dtype if isinstance(variable.dtype, np.dtype) else np.dtype(object)
             self._infos[name] = ArrayInfo(variable.dimensions, variable.shape, chunks, dtype, variable.__dict__)
@@ -138,15 +139,34 @@ class XarrayStore:
     def info(self, name: str) -> ArrayInfo:
         variable = self._variables[name]
         chunks = variable.encoding.get("chunks") or variable.encoding.get("chunksizes")
-        attrs = {key: variable.encoding[key] for key in ("coordinates", "bounds") if key in variable.encoding}
+        encoding = variable.encoding
+        attrs = {key: encoding[key] for key in ("coordinates", "bounds", "grid_mapping") if key in encoding}
         chunks = tuple(chunks) if chunks and len(chunks) == variable.ndim else None
-        return ArrayInfo(tuple(map(str, variable.dims)), variable.shape, chunks, variable.dtype, attrs | variable.attrs)
+        return ArrayInfo(
+            tuple(map(str, variable.dims)), variable.shape, chunks, variable.dtype, attrs | _restated(variable)
+        )
 
     def read(self, name: str, index: Index = ...) -> np.ndarray:
         try:
             return np.asarray(self._variables[name][index].values)
         except (RuntimeError, OSError, ValueError) as error:
             raise InputError(f"{name} in {self._label} is damaged and cannot be read ({error}).") from None
+
+
+def _restated(variable: "xarray.Variable") -> dict[str, Any]:
+    """Return the attributes, with the valid range in the values' terms: xarray unpacks those, but not the range."""
+    attrs, encoding = dict(variable.attrs), variable.encoding
+    stored = np.dtype(encoding.get("dtype", float))
+    if variable.dtype.kind != "f" or stored.kind not in "iu":
+        return attrs
+    scale, offset = float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
+    for key, margin in (("valid_range", [-0.5, 0.5]), ("valid_min", [-0.5]), ("valid_max", [0.5])):
+        limits = np.ravel(attrs.get(key, []))
+        if limits.dtype.kind in "iu" and limits.size == len(margin) and scale > 0:
+            if str(encoding.get("_Unsigned")).lower() == "true":
+                limits = limits.astype(np.int64) % 256**stored.itemsize
+            attrs[key] = (limits + np.array(margin)) * scale + offset
+    return attrs
 
 
 @contextmanager

@@ -1,22 +1,29 @@
 """Everything that the inputs and surface files hold."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
 from dustflux.errors import InputError, unknown
+from dustflux.soil_water import WATER_DENSITY
 from dustflux_drivers.basics.settings import Input, Mapped, Settings, split_surface
 from dustflux_drivers.grids.grid import Grid
-from dustflux_drivers.readers import cf, grib, rasters, wrf
-from dustflux_drivers.readers.quantities import BY_NAME, QUANTITIES, Pace
+from dustflux_drivers.readers import cf, grib, mcip, rasters, wrf
+from dustflux_drivers.readers.arithmetic import Repacked
+from dustflux_drivers.readers.centres import NAMES
+from dustflux_drivers.readers.quantities import LEGENDS, QUANTITIES, Pace
 from dustflux_drivers.readers.variable import Contents, Variable
 from dustflux_drivers.storage.files import InputFile, find_files
 from dustflux_drivers.storage.marks import OWN_OUTPUT_MARK
 from dustflux_drivers.storage.stores import InMemory, Source, open_store
+from dustflux_drivers.weather.legends import check_legend_names, legend_key, with_legend
+from dustflux_drivers.weather.windows import with_settled_windows
 
-_WEATHER_ROUGHNESS_NAMES = ("fsr", "var244", "ZNT")
+_WEATHER_ROUGHNESS_NAMES = ("fsr", "var244", "ZNT", "Z0M", "ZRUF", "SFCR", "sfcr", "SFCR_surface")
+_NAMES_OF_LEGENDS = {"slt": "ecmwf_soil", "soil_texture": "wrf_soil"}  # as --surface has always taken them
 
 
 @dataclass
@@ -27,6 +34,7 @@ class Catalog:
     surfaces: list[Contents] = field(default_factory=list)
     paths: list[Path] = field(default_factory=list)
     _grids: list[Grid] = field(default_factory=list)
+    _as_described: set[str] = field(default_factory=set)  # the quantities, before legends are applied
 
     @classmethod
     def scan(cls, settings: Settings) -> "Catalog":
@@ -36,25 +44,26 @@ class Catalog:
         for name in settings.variables:
             if name not in QUANTITIES:
                 raise unknown("quantity under [variables]:", name, QUANTITIES)
+        check_legend_names(settings.legend)
         catalog = cls()
-        catalog.inputs += catalog._scan(settings.inputs, settings.variables, "")
+        catalog.inputs += catalog._scan(settings.inputs, settings, "")
         for holds, file in map(split_surface, settings.surface):
-            if holds and holds.lower() not in BY_NAME:
-                raise unknown("quantity for --surface:", holds, QUANTITIES)
-            holds = holds and BY_NAME[holds.lower()].name
-            catalog.surfaces += catalog._scan([file], settings.variables, holds)
+            catalog.surfaces += catalog._scan([file], settings, _quantity_named(holds))
         if not catalog.inputs:
             raise InputError(f"{settings.inputs[0]} holds only earlier dustflux output, no weather.")
         for name, entry in settings.variables.items():
             if entry.name and not any(item.name == entry.name for item in catalog.variables()):
                 raise InputError(f"[variables] names {entry.name!r} for {name}, but no file holds such a variable.")
+        for flag in ("map_scale", "map_fill", "legend"):
+            for name in getattr(settings, flag).keys() - catalog._as_described:
+                raise InputError(f"--{flag.replace('_', '-')} speaks of {name}, but no file holds that.")
         return catalog
 
     @classmethod
     def of_map(cls, path: Path, holds: str) -> "Catalog":
         """Look into one map that holds a known quantity."""
         catalog = cls()
-        catalog.surfaces += catalog._scan([path], {}, holds)
+        catalog.surfaces += catalog._scan([path], Settings(), holds)
         return catalog
 
     def variables(self) -> Iterator[Variable]:
@@ -74,21 +83,20 @@ class Catalog:
         more = len(self.inputs) - 1
         return self.inputs[0].file + (f" (with {more} more file{'s' if more > 1 else ''})" if more else "")
 
-    def _scan(self, entries: Sequence[Input], mapping: Mapping[str, Mapped], holds: str) -> Iterator[Contents]:
+    def _scan(self, entries: Sequence[Input], settings: Settings, holds: str) -> Iterator[Contents]:
         datasets = [entry for entry in entries if not isinstance(entry, str | os.PathLike)]
         files = find_files(entry for entry in entries if isinstance(entry, str | os.PathLike))
         self.paths += [Path(dataset.encoding["source"]) for dataset in datasets if "source" in dataset.encoding]
         sources: list[Source] = [*files, *map(InMemory, datasets)]
         for source in sources:
-            if contents := _read_contents(source, mapping, holds):
+            if contents := _read_contents(source, settings.variables, holds):
                 if isinstance(source, InputFile):
                     self.paths.append(source.path)
                     contents = replace(contents, path=source.path)
                 shared = cache(self._shared)  # a file's variables mostly hold one grid: compare it once
-                for variable in contents.variables:
-                    variable.grid = shared(variable.grid)
-                    _apply_mapping(variable, mapping)
-                yield replace(contents, grid=contents.grid and shared(contents.grid))
+                self._as_described |= set(map(legend_key, contents.variables))
+                variables = [_amended(replace(item, grid=shared(item.grid)), settings) for item in contents.variables]
+                yield replace(contents, variables=variables, grid=contents.grid and shared(contents.grid))
 
     def _shared(self, grid: Grid) -> Grid:
         """Keep one copy of each grid, however many files are on it."""
@@ -116,12 +124,12 @@ def _read_contents(source: Source, mapping: Mapping[str, Mapped], holds: str) ->
                 return None
             if holds and len(names := cf.data_names(store)) == 1:
                 mapping = {**mapping, holds: Mapped(names[0], mapping.get(holds, Mapped()).units)}
-            is_wrf = wrf.is_wrf(store)
-            contents = (
-                wrf.WrfFile(source, store).contents(mapping) if is_wrf else cf.read_contents(source, store, mapping)
-            )
+            reader = wrf.WrfFile if wrf.is_wrf(store) else mcip.McipFile if mcip.is_ioapi(store) else cf.CfFile
+            contents = reader(source, store).contents(mapping)
     if holds:
-        contents = replace(contents, variables=_holding([contents], holds))
+        kinds = [kind for kind, legends in LEGENDS.items() if holds in legends]  # the user names the legend
+        named = [replace(item, quantity=QUANTITIES[holds]) for kind in kinds for item in _holding([contents], kind)]
+        contents = replace(contents, variables=_holding([contents], holds) or named)
         if not contents.variables:
             raise InputError(
                 f"Cannot tell which variable of {source} is {holds}. Name it under [variables] in a config file."
@@ -129,7 +137,39 @@ def _read_contents(source: Source, mapping: Mapping[str, Mapped], holds: str) ->
     return contents
 
 
-def _apply_mapping(variable: Variable, mapping: Mapping[str, Mapped]) -> None:
-    variable.units = mapping.get(variable.quantity.name, Mapped()).units or variable.units
-    if variable.quantity.name == "roughness_length" and variable.name in _WEATHER_ROUGHNESS_NAMES:
-        variable.problem = "is a weather model's roughness, which is not an aeolian roughness length."
+def _quantity_named(name: str) -> str:
+    """Return the quantity of --surface NAME=FILE."""
+    if name and name.lower() not in NAMES:
+        raise unknown("quantity for --surface:", name, QUANTITIES)
+    return name and _NAMES_OF_LEGENDS.get(name.lower(), NAMES[name.lower()].quantity)
+
+
+def _amended(variable: Variable, settings: Settings) -> Variable:
+    """Return a description with the user's word on it, and with its legend and windows settled."""
+    name = variable.quantity.name
+    variable = replace(variable, units=settings.variables.get(name, Mapped()).units or variable.units)
+    if name in settings.map_scale or name in settings.map_fill:
+        own_scale, offset = variable.packing
+        scale = settings.map_scale.get(name, own_scale)
+        reader = Repacked(variable.reader, own_scale, offset, scale, settings.map_fill.get(name))
+        variable = replace(
+            variable, reader=reader, packing=(scale, offset), precision=variable.precision * scale / own_scale
+        )
+    if name == "roughness_length" and variable.name in _WEATHER_ROUGHNESS_NAMES:
+        variable = replace(
+            variable, problem="is a weather model's roughness, which is not an aeolian roughness length."
+        )
+    return with_settled_windows(_as_volumetric(with_legend(variable, settings.legend)))
+
+
+def _as_volumetric(variable: Variable) -> Variable:
+    """Make the water in a soil layer, as CMIP gives it in kg m-2, a share of that layer's volume."""
+    if variable.quantity.name == "soil_moisture" and re.fullmatch(r"(k?g)[ /]\1(\W*-1)?", variable.units):
+        return replace(variable, problem="is water by mass, but soil_moisture is by volume.")
+    if variable.quantity.name != "soil_water_mass":
+        return variable
+    level, volumetric = variable.level, QUANTITIES["soil_moisture"]
+    if level is None or level.bottom is None or level.bottom <= level.top:
+        return replace(variable, quantity=volumetric, problem="is the water in a layer whose thickness is not stated.")
+    per_layer = f"({variable.units}) / ({WATER_DENSITY * (level.bottom - level.top):g} kg m-2)"
+    return replace(variable, quantity=volumetric, units=per_layer)

@@ -71,7 +71,7 @@ class Domain:
 
     def wind_rotation(self) -> np.ndarray:
         """Return the angle in radians, anticlockwise from east, of each cell's u component."""
-        if not self.reference.grid_relative:
+        if not self.reference.grid_relative or self.reference.quantity.name == "wind_speed":
             return np.zeros(self.grid.size)
         cosine, sine = self._stored("grid_cosine"), self._stored("grid_sine")
         stated = None if cosine is None or sine is None else np.arctan2(sine, cosine)

@@ -9,12 +9,14 @@ from dustflux import InputError
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.basics.timeaxis import MONTH
+from dustflux_drivers.grids.grid import MAX_CELLS
+from dustflux_drivers.readers.description import Centre
 from dustflux_drivers.readers.quantities import Pace
 from dustflux_drivers.weather.domain import Domain, Placed
 from dustflux_drivers.weather.monthly import MonthlyMeans
 from dustflux_drivers.weather.rain import Rain, RainHints
 from dustflux_drivers.weather.recipes import Recipe
-from dustflux_drivers.weather.series import Interpolated, Series, Snapshots, check_same
+from dustflux_drivers.weather.series import Interpolated, LackingRecords, Series, Snapshots, check_same
 from dustflux_drivers.weather.supply import Ingredient, Supply
 
 
@@ -42,19 +44,31 @@ class FeedMaker:
         self.notes: list[str] = []
         self.used_files: set[str] = set()
 
-    def open(self, supply: Supply) -> Feed | np.ndarray:
-        """Return a feed, or the values themselves if they do not change: flat, or a single value."""
-        if supply.field not in self._opened:
-            self._opened[supply.field] = self._open(supply)
-        return self._opened[supply.field]
+    def open(self, supply: Supply) -> tuple[str, Feed | np.ndarray]:
+        """Return the field, and a feed or, if they do not change, its values: flat, or a single one."""
+        refusals: list[InputError] = []
+        for option in (supply, *supply.fallbacks):
+            notes, used_files = list(self.notes), set(self.used_files)
+            try:
+                if option.field not in self._opened:
+                    self._opened[option.field] = self._open(option)
+                return option.field, self._opened[option.field]
+            except InputError as error:
+                if not refusals and not isinstance(error, LackingRecords):
+                    raise
+                refusals.append(error)
+                del self.readings[option.field]
+                self.notes, self.used_files = [*notes, f"{option.describe()} does not cover the run"], used_files
+        raise refusals[0]
 
     def _open(self, supply: Supply) -> Feed | np.ndarray:
         self.readings[supply.field] = supply.describe()
         if supply.recipe is None:
             return np.array(supply.constant, np.float32)
-        parts, ways = zip(*map(self._part, supply.ingredients), strict=True)
+        own_parts, ways = zip(*map(self._part, supply.ingredients), strict=True)
+        parts = [*own_parts, *(self.open(other)[1] for other in supply.other_fields)]
         self.readings[supply.field] += "".join(f"; {way}" for way in dict.fromkeys(chain(*ways)) if way)
-        feed = Feed(supply.recipe, list(parts), supply.describe())
+        feed = Feed(supply.recipe, parts, supply.describe())
         if not all(isinstance(part, np.ndarray) for part in parts):
             return feed
         try:
@@ -77,7 +91,8 @@ class FeedMaker:
             variables = [variable for variable in variables if variable.times is not None]
         sources = [self._domain.place(variable, is_map=ingredient.is_map) for variable in variables]
         self.used_files |= {variable.file for variable in variables}
-        self.notes += [variable.remark for variable in variables if variable.remark]
+        self.notes += [remark for variable in variables for remark in variable.remarks]
+        _check_percentages(sources[0])
         ways = []
         if self._domain.is_regridded(sources[0]):
             ways.append("nearest cell" if sources[0].placement.members is None else "averaged over each cell")
@@ -97,13 +112,38 @@ class FeedMaker:
             rain = Rain(sources, self._steps, self._rain_hints)
             self.notes += rain.notes
             return rain, [*ways, rain.how]
-        return Snapshots.of(sources, self._steps), ways
+        snapshots = Snapshots.of(sources, self._steps)
+        return snapshots, [*ways, snapshots.how]
 
     def _fixed(self, sources: list[Placed]) -> np.ndarray:
         first, last = sources[0], sources[-1]
         if first.variable.layers:
             return np.stack([first.read(layer) for layer in range(first.variable.layers)])
         values = first.read(0)
-        if last is not first and not first.variable.grid.wrf:  # WRF's surface changes with its sea ice
-            check_same(first.variable, values, last.variable, last.read(0))
+        # These models' land use and soil types change with their sea ice.
+        if (
+            last is not first
+            and first.variable.centre not in (Centre.WRF, Centre.NCEP)
+            and not first.variable.grid.ioapi
+        ):
+            check_same((first.variable, 0), values, (last.variable, 0), last.read(0))
         return values
+
+
+def _check_percentages(source: Placed) -> None:
+    """Refuse greenness in percent that stays below 1% on the whole globe, as in some of NCEP's flux files."""
+    variable, grid = source.variable, source.variable.grid
+    if variable.quantity.name != "green_fraction" or variable.conversion()[0] != 0.01 or grid.crs:
+        return
+    if (
+        grid.layout == "regular"
+        and np.ptp(grid.axes()[0]) > 120
+        and np.ptp(grid.axes()[1]) > 300
+        and grid.size <= MAX_CELLS
+    ):
+        highest = np.fmax.reduce(variable.read(0, *(slice(0, length) for length in grid.shape)), axis=None)
+        if 0 < highest <= 0.01:
+            raise InputError(
+                f"{variable} is labelled percent, but reaches only {100 * highest:.2g} on the whole globe. If it is a "
+                'fraction, put this in the config file under [variables]: green_fraction = { units = "1" }'
+            )

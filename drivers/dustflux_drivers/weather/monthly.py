@@ -7,10 +7,12 @@ from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.basics.timeaxis import DAY, HOUR
+from dustflux_drivers.readers.centres.ecmwf import has_rain_name
+from dustflux_drivers.readers.description import Statistic
 from dustflux_drivers.readers.variable import Variable
 from dustflux_drivers.weather.domain import Placed
-from dustflux_drivers.weather.rain_products import ERA5_LAND_SPACING, has_ecmwf_name, has_spacing
-from dustflux_drivers.weather.series import Records, usable_times
+from dustflux_drivers.weather.rain_products import ERA5_LAND_SPACING, has_spacing
+from dustflux_drivers.weather.series import Records, usable_centres
 
 
 class MonthlyMeans:
@@ -19,20 +21,20 @@ class MonthlyMeans:
     def __init__(self, sources: list[Placed], steps: Steps, product: str | None) -> None:
         sources = [source for source in sources if not source.variable.is_by_hour] or sources
         variable = sources[0].variable
-        records = self._records = Records(
-            sources, [usable_times(source.variable, steps.calendar) for source in sources]
-        )
+        centres = [usable_centres(source.variable, steps.calendar) for source in sources]
+        records = self._records = Records(sources, centres)
         records.check_repeats(-np.inf, np.inf, steps.calendar)
         times, indices = np.unique(records.times, return_index=True)
         months = timeaxis.months_of(times, steps.calendar)
         by_hour = variable.is_by_hour or np.unique(months).size < months.size
-        self._seconds, self.how = 1, "monthly means by hour of day" if by_hour else "monthly means"
+        self._seconds, self.how = np.ones(len(steps)), "monthly means by hour of day" if by_hour else "monthly means"
         chosen = np.ones(times.size, bool)
-        if variable.quantity.name == "precipitation_amount":
-            _check_is_ecmwf(variable)
+        if variable.quantity.name == "precipitation_amount" and _is_months_sum(variable):
+            self._seconds, self.how = steps.durations, "each month's sum"
+        elif variable.quantity.name == "precipitation_amount":
             since_midnight = by_hour and _is_era5_land(variable, product)
-            self._seconds = HOUR if by_hour and not since_midnight else DAY
-            self.how += f" of the amount in {timeaxis.length_label(self._seconds)}"
+            self._seconds *= HOUR if by_hour and not since_midnight else DAY
+            self.how += f" of the amount in {timeaxis.length_label(self._seconds[0])}"
             if since_midnight:
                 chosen, by_hour = times % DAY == 0, False
         self._indices = [
@@ -48,20 +50,27 @@ class MonthlyMeans:
                 )
 
     def at(self, step: int, findings: Findings) -> np.ndarray:
-        return np.asarray(np.mean([self._records.read(index) for index in self._indices[step]], axis=0) / self._seconds)
+        mean = np.mean([self._records.read(index) for index in self._indices[step]], axis=0)
+        return np.asarray(mean / float(self._seconds[step]))
 
 
-def _check_is_ecmwf(variable: Variable) -> None:
-    if variable.bounds is not None or not has_ecmwf_name(variable):
-        raise InputError(
-            f"Cannot tell whether {variable} is a month's, a day's or an hour's rain. Give it as a rate under "
-            f'[variables] in a config file, as in precipitation_rate = {{ name = "{variable.name}", units = "mm/day" }}'
-        )
+def _is_months_sum(variable: Variable) -> bool:
+    """Tell a month's sum from ECMWF's monthly mean of a day's or an hour's amount, or ask."""
+    if variable.statistic is Statistic.SUM and not variable.is_monthly_mean:
+        return True
+    is_ecmwf_mean = variable.is_monthly_mean or (variable.windows is None and variable.statistic is None)
+    if is_ecmwf_mean and has_rain_name(variable):
+        return False
+    raise InputError(
+        f"Cannot tell whether {variable} is a month's, a day's or an hour's rain. Give it as a rate under "
+        f'[variables] in a config file, as in precipitation_rate = {{ name = "{variable.name}", units = "mm/day" }}; '
+        'or, if it is the month\'s sum, give it the attribute cell_methods = "time: sum".'
+    )
 
 
 def _is_era5_land(variable: Variable, product: str | None) -> bool:
     if product:
         return product == "era5-land"
-    if variable.starts is not None and variable.times is not None:
-        return bool((variable.times - variable.starts > HOUR).any())
+    if variable.windows is not None:
+        return bool((np.ptp(variable.windows, axis=1) > HOUR).any())
     return has_spacing(variable.grid, ERA5_LAND_SPACING)

@@ -15,6 +15,7 @@ from dustflux_drivers.readers.quantities import Pace
 from dustflux_drivers.readers.variable import Variable
 from dustflux_drivers.storage.stored_state import StoredState
 from dustflux_drivers.weather.catalog import Catalog
+from dustflux_drivers.weather.choosing import objection, series_of
 from dustflux_drivers.weather.domain import Domain
 from dustflux_drivers.weather.feeds import Feed, FeedMaker
 from dustflux_drivers.weather.rain import RainHints
@@ -90,8 +91,8 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
 
     def opened(needs: list[Need]) -> dict[str, Feed | np.ndarray]:
         met = supplier.meet(needs, purpose)
-        notes.extend(need.without for need in needs if need not in met and need.without)
-        return {supply.field: maker.open(supply) for supply in met.values()}
+        notes.extend(filter(None, (supplier.assumption(need) for need in needs if need not in met)))
+        return dict(map(maker.open, met.values()))
 
     shares = []
     feeds: dict[str, Feed] = {}
@@ -106,6 +107,7 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
         feeds |= changing
 
     notes += [caution for demand in demands for caution in demand.cautions]
+    notes += [remark for contents in (*catalog.inputs, *catalog.surfaces) for remark in contents.remarks]
     notes += domain.notes + maker.notes + _unused(catalog, maker.used_files | {domain.coordinates_from})
     notes += [f"--set {name} is not used by {purpose}" for name in supplier.constants if name not in maker.readings]
     return Plan(
@@ -132,20 +134,21 @@ def _pacing_variables(catalog: Catalog, supply: Supply) -> list[Variable]:
         item
         for contents in catalog.inputs
         for item in contents.variables
-        if item.times is not None and not item.problem
+        if item.times is not None and not item.problem and not objection(item)
     ]
     if not timed:
         raise InputError(f"{catalog.label()} holds no known field with a time axis to take the steps from.")
     quantity = min(timed, key=lambda variable: variable.quantity.pace is not Pace.FAST).quantity
-    return [variable for variable in timed if variable.quantity is quantity]
+    return series_of([variable for variable in timed if variable.quantity is quantity])[0]
 
 
 def _unused(catalog: Catalog, used_files: set[str]) -> list[str]:
     """Report the files that give nothing. A surface file that we cannot make sense of is an error."""
     for contents in catalog.surfaces:
         if not contents.variables and contents.file not in used_files and not contents.is_wrf:
+            held = ", ".join(other.name for other in contents.others) or "no maps"
             raise InputError(
-                f"{contents.file} holds no known surface field (it has {', '.join(contents.maps) or 'no maps'}).\n"
+                f"{contents.file} holds no known surface field (it has {held}).\n"
                 f"Say what it holds, as in --surface roughness_length={contents.file}, or under [variables]."
             )
     idle = [item.file for item in (*catalog.surfaces, *catalog.inputs) if item.file not in used_files]

@@ -1,4 +1,9 @@
-"""Precipitation rates from amounts, running totals and mean rates."""
+"""The rate of rain at each step, by one rule for every kind of record.
+
+Each record is the rain in a window. Where an earlier record has the same start, the two are differenced; that leaves
+pieces of time with a mean rate each. A step's rate is the mean over the pieces that overlap its own window: that of
+its mean weather, or else the time since the step before. A rate without a window is a sample at its stamp.
+"""
 
 from typing import NamedTuple
 
@@ -6,150 +11,187 @@ import numpy as np
 
 from dustflux import InputError
 from dustflux_drivers.basics import timeaxis
-from dustflux_drivers.basics.choices import PRODUCTS
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.basics.timeaxis import HOUR
-from dustflux_drivers.readers.rain_windows import RUNNING_TOTALS, accumulation_starts
+from dustflux_drivers.readers.description import Centre
 from dustflux_drivers.storage.stored_state import RainTotal, StoredState
 from dustflux_drivers.weather.domain import Placed
-from dustflux_drivers.weather.rain_products import tell_product
-from dustflux_drivers.weather.series import Records, usable_times
+from dustflux_drivers.weather.rain_products import rain_windows
+from dustflux_drivers.weather.series import Records
 
 NO_RAIN_WINDOW = "no rain rate where an accumulation has no earlier value, so the step counts as dry"
 
 _FALL_FORGIVEN = 0.1  # mm; totals are packed ever more coarsely as they grow
 _HEAVIEST_RAIN = 500 / HOUR  # kg m-2 s-1; the record for an hour is about 400 mm
+_LONGEST_BUCKET = 6 * HOUR  # a longer window in more frequent records is a running total
 
 
 class RainHints(NamedTuple):
-    """What is known about accumulated rain from outside its own variables."""
+    """What is known about the rain from outside its own variables."""
 
     product: str | None
     wind_is_analysed: bool
     state: StoredState | None
 
 
+class _Piece(NamedTuple):
+    """The rain from `since` to the end of a record's window: `values` fell in every `seconds` of it."""
+
+    values: np.ndarray
+    seconds: int
+    since: int
+
+
 class Rain:
-    """The mean rate over the records that end within each step."""
+    """The mean rate in each step's window."""
 
     def __init__(self, sources: list[Placed], steps: Steps, hints: RainHints) -> None:
         self._steps = steps
         self._latest: tuple[int, np.ndarray] | None = None
         self._carried = hints.state.rain if hints.state else None
-        self.notes: list[str] = []
-        stamps = [usable_times(source.variable, steps.calendar) for source in sources]
-        if not np.isin(steps.times[1:], np.concatenate(stamps)).all():  # stamped mid-window, as CMIP does
-            bounds = [source.variable.bounds for source in sources]
-            stamps = [own if edges is None else edges[:, 1] for own, edges in zip(stamps, bounds, strict=True)]
-        records = self.records = Records(sources, stamps)
-        self._found = records.find(steps.times)
-        # A forecast has no rain at its step 0, which a cold start takes as dry anyway.
-        records.require(steps, np.r_[0, self._found[1:]] if len(steps) > 1 else self._found)
-        records.check_repeats(steps.times[0], steps.times[-1], steps.calendar)
-
         self._is_rate = sources[0].variable.quantity.name == "precipitation_rate"
-        self._is_running, self.how = False, "a rate"
-        if not self._is_rate:
-            self._find_windows(stamps, hints)
+        settled = rain_windows(sources, steps, hints.product, wind_is_analysed=hints.wind_is_analysed)
+        self.notes = settled.notes
+        records = self._records = Records(sources, *([own[:, side] for own in settled.windows] for side in (1, 0)))
+        lengths = records.times - records.starts
+        self._are_samples = self._is_rate and not lengths.any()
+        self._step_starts, self._step_ends = self._step_windows()
 
-    def _find_windows(self, stamps: list[np.ndarray], hints: RainHints) -> None:
-        records, product = self.records, hints.product
-        variables = [source.variable for source in records.sources]
-        distinct = np.unique(records.times)
-        spacing = timeaxis.most_common(np.diff(distinct)) if distinct.size > 1 else self._steps.nominal
-        is_wrf = bool(variables[0].grid.wrf)
-        # ERA5's hourly amounts, as cfgrib lays them out, look like forecasts from 06 and 18 UTC.
-        like_era5 = variables[0].has_forecast_axes and (records.runs % (12 * HOUR) == 6 * HOUR).all()
-        if not product and (like_era5 or any(item.starts is None and item.bounds is None for item in variables)):
-            product = tell_product(records, self._steps, wind_is_analysed=hints.wind_is_analysed)
-            self.notes.append(f"{variables[0].name} is read as {PRODUCTS[product]} (--product {product})")
+        self._earlier = np.full(lengths.size, -1) if self._are_samples else _earlier_records(records)
+        self._since = np.where(self._earlier >= 0, records.times[self._earlier], records.starts)
+        ends = np.unique(records.times)
+        self._spacing = timeaxis.most_common(np.diff(ends)) if ends.size > 1 else steps.nominal
+        self._chosen = self._one_for_each_end(ends)
+        self._ends = records.times[self._chosen]
+        self._require_records()
+        records.check_repeats(self._step_ends[0], self._step_ends[-1], steps.calendar)
 
-        starts = []
-        for variable, times in zip(variables, stamps, strict=True):
-            if product and not (variable.starts is not None and (is_wrf or product == "forecast")):
-                starts.append(accumulation_starts(product, times, distinct[0], spacing))
-            elif variable.bounds is not None:
-                starts.append(times - np.ptp(variable.bounds, axis=1))
-            else:
-                starts.append(np.asarray(variable.starts))
-        self._starts = np.concatenate(starts)[records.order]
-        self._earlier = _earlier_records(records.times, self._starts)
-
-        windows = records.times - self._starts
-        continued = (self._earlier >= 0).any() or windows.max() > max(3 * HOUR, spacing)
-        self._is_running = bool(is_wrf or product in RUNNING_TOTALS or continued)
-        self.how = (
-            "a running total" if self._is_running else f"the amount in the last {timeaxis.length_label(windows[0])}"
-        )
-        if not self._is_running and windows.max() < min(spacing, self._steps.nominal):
+        lengths = lengths[self._chosen]
+        is_long = not self._is_rate and lengths.max() > max(_LONGEST_BUCKET, self._spacing)
+        self._is_running = bool(settled.is_running or (self._earlier[self._chosen] >= 0).any() or is_long)
+        self.how = self._description(int(lengths.max()))
+        if not (self._is_running or self._are_samples) and lengths.max() < min(self._spacing, steps.nominal):
             self.notes.append(
-                f"{variables[0].name} covers only {timeaxis.length_label(windows.max())} of every "
-                f"{timeaxis.length_label(spacing)}: it is used as a sampled rate, and showers in between are missed"
+                f"{sources[0].variable.name} covers only {timeaxis.length_label(lengths.max())} of every "
+                f"{timeaxis.length_label(self._spacing)}: it is used as a sampled rate, "
+                "and showers in between are missed"
             )
 
-    def last_total(self) -> RainTotal | None:
-        """Return the running total at the last step, which the next run must subtract."""
-        last = int(self._found[-1])
-        if self._is_rate:
-            return None
-        return RainTotal(int(self.records.times[last]), int(self._starts[last]), self.records.read(last))
-
     def at(self, step: int, findings: Findings) -> np.ndarray:
-        times, steps = self.records.times, self._steps
-        since = steps.times[step] - (steps.durations[step - 1] if step else steps.nominal)
-        within = range(np.searchsorted(times, since, "right"), self._found[step] + 1)
-        preferred = [index for index in within if index == 0 or times[index] != times[index - 1]]
-        pieces = [piece for index in preferred if (piece := self._piece(index, steps.before(step)))]
-        if not pieces:
-            findings.add(NO_RAIN_WINDOW, step, steps.label(step))
-            return np.zeros(self.records.read(0).shape, np.float32)
-        amount = pieces[0][0] if len(pieces) == 1 else np.sum([amount for amount, _ in pieces], axis=0)
-        rate = np.divide(amount, sum(seconds for _, seconds in pieces), out=np.empty(amount.shape, np.float32))
+        start, end = int(self._step_starts[step]), int(self._step_ends[step])
+        first, last = np.searchsorted(self._ends, [start, end], "right")
+        is_inside_next = last == 0 or self._ends[last - 1] < end
+        parts = []  # each piece, with the seconds of the step that it covers
+        for index in self._chosen[first : last + is_inside_next].tolist():
+            ended = int(self._records.times[index])
+            if (ended <= end or self._since[index] < end) and (piece := self._piece(index, step)):
+                parts.append((piece, 1 if self._are_samples else min(ended, end) - max(piece.since, start)))
+        parts = [(piece, covered) for piece, covered in parts if covered > 0]
+        if not parts:
+            findings.add(NO_RAIN_WINDOW, step, self._steps.label(step))
+            return np.zeros(self._records.read(0).shape, np.float32)
+        if len(parts) == 1:
+            amount, seconds = parts[0][0].values, parts[0][0].seconds
+        else:
+            amount = np.sum([piece.values * (covered / piece.seconds) for piece, covered in parts], axis=0)
+            seconds = sum(covered for _, covered in parts)
+        rate = np.divide(amount, seconds, out=np.empty(amount.shape, np.float32))
         if not self._is_rate and np.fmax.reduce(rate) > _HEAVIEST_RAIN:
             raise InputError(
-                f"{self.records.variable(preferred[-1])} gives {np.fmax.reduce(rate) * HOUR:.0f} mm/h on "
-                f"{steps.label(step)}, more than has ever fallen. Check its units, and --product."
+                f"{self._records.variable(index)} gives {np.fmax.reduce(rate) * HOUR:.0f} mm/h on "
+                f"{self._steps.label(step)}, more than has ever fallen. Check its units, and --product."
             )
         return rate
 
-    def _piece(self, index: int, earliest: int) -> tuple[np.ndarray, int] | None:
-        """Return a record's amount and the seconds that it fell in, or None where that is unknown."""
-        if self._is_rate:
-            return self.records.read(index), 1
-        time, start, earlier = (int(values[index]) for values in (self.records.times, self._starts, self._earlier))
+    def last_total(self) -> RainTotal | None:
+        """Return the running total at the last step, which the next run must subtract."""
+        position = int(np.searchsorted(self._ends, self._step_ends[-1], "right")) - 1
+        if self._are_samples or position < 0:
+            return None
+        last = int(self._chosen[position])
+        return RainTotal(int(self._records.times[last]), int(self._records.starts[last]), self._total(last))
+
+    def _step_windows(self) -> tuple[np.ndarray, np.ndarray]:
+        steps = self._steps
+        if steps.windows is None or self._are_samples:
+            return steps.times - np.r_[steps.nominal, steps.durations[:-1]], steps.times
+        return steps.windows[:, 1] - steps.durations, steps.windows[:, 1]
+
+    def _one_for_each_end(self, ends: np.ndarray) -> np.ndarray:
+        """Of the preferred run's records, choose the one whose piece best fills the time since the end before."""
+        records = self._records
+        end_before = np.r_[ends[0] - self._spacing, ends][np.searchsorted(ends, records.times)]
+        left_open = np.maximum(self._since - end_before, 0)
+        is_empty = records.starts == records.times
+        order = np.lexsort((-records.starts, -self._since, left_open, records.runs, is_empty, records.times))
+        return order[np.unique(records.times[order], return_index=True)[1]]
+
+    def _require_records(self) -> None:
+        """Refuse a step at whose end the rain is unknown. A cold start takes the first as dry anyway."""
+        after = np.minimum(np.searchsorted(self._ends, self._step_ends), self._ends.size - 1)
+        ends, since = self._ends[after], self._since[self._chosen[after]]
+        covered = (ends == self._step_ends) | ((since < self._step_ends) & (self._step_ends < ends))
+        if self._are_samples and self._steps.windows is not None:  # any sample since the step before will do
+            covered = np.ptp(np.searchsorted(self._ends, [self._step_starts, self._step_ends], "right"), axis=0) > 0
+        covered[0] |= len(self._steps) > 1 and self._steps.windows is None
+        self._records.require(self._steps, np.where(covered, 0, -1))
+
+    def _description(self, longest: int) -> str:
+        if self._are_samples:
+            return "a rate"
+        if self._is_running:
+            return "a running mean rate" if self._is_rate else "a running total"
+        return f"the {'mean rate' if self._is_rate else 'amount'} in {timeaxis.length_label(longest)}"
+
+    def _piece(self, index: int, step: int) -> _Piece | None:
+        """Return the rain up to a record's end, or None where it is unknown when that fell."""
+        records, carried = self._records, self._carried
+        end, start, earlier = int(records.times[index]), int(records.starts[index]), int(self._earlier[index])
+        if self._are_samples:
+            return _Piece(records.read(index), 1, end)
         if earlier >= 0:
-            before, since = self._total(earlier), int(self.records.times[earlier])
-        elif self._carried and self._carried.start == start and self._carried.time < time:
-            before, since = self._carried.values, self._carried.time
-        else:
-            usable = start < time and (not self._is_running or start >= earliest)
-            return (self._total(index), time - start) if usable else None
-        total = self._total(index)
+            return self._difference(index, self._total(earlier), int(records.times[earlier]))
+        if carried and carried.start == start and carried.time < end:
+            return self._difference(index, carried.values, carried.time)
+        earliest = min(self._steps.before(step), end - self._spacing)
+        if start == end or (self._is_running and start < earliest):
+            return None
+        return (
+            _Piece(records.read(index), 1, start) if self._is_rate else _Piece(self._total(index), end - start, start)
+        )
+
+    def _difference(self, index: int, before: np.ndarray, since: int) -> _Piece | None:
+        records, end, total = self._records, int(self._records.times[index]), self._total(index)
         amount = total - before.astype(total.dtype, copy=False)
         if (fall := -np.fmin.reduce(amount)) > 0:
-            variable = self.records.variable(index)
-            packing = 2 * variable.precision * variable.conversion()[0]
+            packing = records.packing_step(index) + records.packing_step(max(self._earlier[index], 0))
+            packing *= end - int(records.starts[index]) if self._is_rate else 1
             if fall > _FALL_FORGIVEN + packing + 1e-6 * np.fmax.reduce(before):
-                if variable.grid.wrf:
+                if records.variable(index).centre is Centre.WRF:
                     return None  # a new run that kept the old start date
                 raise InputError(
-                    f"{variable} falls by {fall:.3g} mm on {timeaxis.label(time, self._steps.calendar)}, "
+                    f"{records.variable(index)} falls by {fall:.3g} mm on {timeaxis.label(end, self._steps.calendar)}, "
                     "so it is not the running total that it was taken for. Name the right --product."
                 )
             amount = np.maximum(amount, 0)
-        return amount, time - since
+        return _Piece(amount, end - since, since)
 
     def _total(self, index: int) -> np.ndarray:
-        if not self._is_running:
-            return self.records.read(index)
-        if self._latest is None or self._latest[0] != index:  # the next step needs it again
-            self._latest = index, self.records.read(index)
-        return self._latest[1]
+        """Return the kg m-2 in a record's whole window."""
+        if self._latest is not None and self._latest[0] == index:
+            return self._latest[1]
+        total = self._records.read(index)
+        if self._is_rate:
+            total = total * float(self._records.times[index] - self._records.starts[index])
+        if self._is_running:  # the next step needs it again
+            self._latest = index, total
+        return total
 
 
-def _earlier_records(times: np.ndarray, starts: np.ndarray) -> np.ndarray:
+def _earlier_records(records: Records) -> np.ndarray:
     """Return for each record the latest earlier one of the same accumulation, or -1."""
+    times, starts = records.times, records.starts
     order = np.lexsort((-np.arange(starts.size), times, starts))
     is_new = np.r_[True, (np.diff(starts[order]) != 0) | (np.diff(times[order]) != 0)]
     before = np.maximum.accumulate(np.where(is_new, np.arange(order.size), 0)) - 1

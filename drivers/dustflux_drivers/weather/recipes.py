@@ -12,9 +12,9 @@ from dustflux import LandUse, SoilClass, covers
 from dustflux.class_tables import FAO_GROUP_OF_UNIT, CodeTable
 from dustflux.classes import Texture
 from dustflux.soil_texture import PROPERTY_TABLES, usda_texture
+from dustflux_drivers.readers.quantities import LAND_USE_TABLES
 from dustflux_kernels.decoding import magnitude
 
-LAND_USE_TABLES = ("usgs_land_use", "modis_land_use", "other_land_use")
 _ECMWF_VEGETATION = (
     "low_vegetation_cover",
     "low_vegetation_type",
@@ -63,6 +63,7 @@ class Recipe:
     quantities: tuple[str, ...]
     make: Callable[..., np.ndarray] = np.asarray
     how: str = ""
+    other_fields: tuple[str, ...] = ()  # of the model, from any source; they follow the quantities
 
 
 def recipes_for(field: str, tables: Mapping[str, CodeTable]) -> list[Recipe]:
@@ -76,6 +77,9 @@ def _derived(tables: Mapping[str, CodeTable]) -> list[Recipe]:
 
     return [
         Recipe("wind_speed", ("eastward_wind", "northward_wind"), _speed),
+        Recipe("eastward_wind", ("wind_speed", "wind_direction"), partial(_component, np.sin)),
+        Recipe("northward_wind", ("wind_speed", "wind_direction"), partial(_component, np.cos)),
+        Recipe("soil_moisture", ("soil_wetness",), np.multiply, "wetness times porosity", ("porosity",)),
         Recipe("precipitation_rate", ("precipitation_amount",)),
         Recipe("snow_depth", ("snow_water",), covers.snow_depth_from_water, "water equivalent, at 100 kg m-3"),
         Recipe("air_density", ("specific_volume",), np.reciprocal, "lowest level"),
@@ -90,6 +94,13 @@ def _derived(tables: Mapping[str, CodeTable]) -> list[Recipe]:
             covers.green_from_leaf_area,
             "cover times 1 - exp(-LAI/2)",
         ),
+        Recipe(
+            "green_fraction",
+            ("leaf_area_index", "green_leaf_share"),
+            covers.green_from_total_leaf_area,
+            "1 - exp(-LAI/2) of the green leaves",
+        ),
+        Recipe("green_fraction", ("leaf_area_index",), covers.green_from_total_leaf_area, "1 - exp(-LAI/2)"),
         *(by_table("soil_class", name) for name in ("wrf_soil", "ecmwf_soil", "fao_soil")),
         Recipe(
             "soil_class",
@@ -156,6 +167,10 @@ def _all_layers(layers: np.ndarray) -> np.ndarray:
 
 def _speed(eastward: np.ndarray, northward: np.ndarray) -> np.ndarray:
     return magnitude(np.ascontiguousarray(eastward, np.float32), np.ascontiguousarray(northward, np.float32))
+
+
+def _component(part: np.ufunc, speed: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    return np.asarray(-speed * part(np.radians(direction)))  # the direction is where the wind comes from
 
 
 def _share_of_categories(table: CodeTable, uses: tuple[LandUse, ...], shares: np.ndarray) -> np.ndarray:

@@ -14,12 +14,17 @@ from dustflux_drivers.basics.timeaxis import DAY
 from dustflux_drivers.readers.variable import Variable
 from dustflux_drivers.storage.arrays import chunk_length
 from dustflux_drivers.weather.domain import Placed
+from dustflux_drivers.weather.windows import SHORTEST_MONTH
 
 
 class Series(Protocol):
     """Gives a quantity on the run's cells at any step, in any order."""
 
     def at(self, step: int, findings: Findings) -> np.ndarray: ...
+
+
+class LackingRecords(InputError):
+    """A quantity has no record for some of the run's steps."""
 
 
 def usable_times(variable: Variable, calendar: str) -> np.ndarray:
@@ -31,16 +36,25 @@ def usable_times(variable: Variable, calendar: str) -> np.ndarray:
     return variable.times
 
 
+def usable_centres(variable: Variable, calendar: str) -> np.ndarray:
+    """Return the middle of each record's window, or else its stamp."""
+    times = usable_times(variable, calendar)
+    return times if variable.centres is None else variable.centres
+
+
 class Records:
     """All records of a quantity in order of time, the preferred one first where a time is repeated."""
 
-    def __init__(self, sources: list[Placed], times: list[np.ndarray]) -> None:
+    def __init__(self, sources: list[Placed], times: list[np.ndarray], starts: list[np.ndarray] | None = None) -> None:
+        """Records of one time whose windows have different `starts` are no repeats of each other."""
         self.sources = sources
         counts = [len(own) for own in times]
         runs = np.concatenate(
             [np.broadcast_to(source.variable.runs, n) for source, n in zip(sources, counts, strict=True)]
         )
-        self.order = np.lexsort((runs, np.concatenate(times)))
+        all_starts = np.concatenate(starts or times)
+        self.order = np.lexsort((all_starts, runs, np.concatenate(times)))
+        self.starts = all_starts[self.order]
         self.times, self.runs = np.concatenate(times)[self.order], runs[self.order]
         self.source_index = np.repeat(np.arange(len(sources), dtype=np.int32), counts)[self.order]
         self.record_index = np.concatenate([np.arange(count, dtype=np.int32) for count in counts])[self.order]
@@ -53,6 +67,10 @@ class Records:
         """Return a record on the run's cells."""
         return self.sources[self.source_index[index]].read(int(self.record_index[index]))
 
+    def packing_step(self, index: int) -> float:
+        """Return the precision of a record, in SI units."""
+        return self.variable(index).packing_step(int(self.record_index[index]))
+
     def find(self, times: np.ndarray) -> np.ndarray:
         """Return the preferred record at each time, or -1."""
         index = np.minimum(np.searchsorted(self.times, times), self.times.size - 1)
@@ -63,7 +81,7 @@ class Records:
         if (found < 0).any():
             variable, first = self.variable(0), int(np.argmax(found < 0))
             span = " to ".join(timeaxis.label(time, steps.calendar) for time in self.times[[0, -1]])
-            raise InputError(
+            raise LackingRecords(
                 f"{variable} has no record for {np.count_nonzero(found < 0)} of the {len(steps)} steps, the first on "
                 f"{steps.label(first)}; all its files span {span}.\n"
                 "Add the files that are lacking, or choose a period with --start and --end."
@@ -71,33 +89,53 @@ class Records:
 
     def check_repeats(self, first: float, last: float, calendar: str) -> None:
         """Refuse two records of one time and run that differ by more than their packing."""
-        repeated = (np.diff(self.times) == 0) & (np.diff(self.runs) == 0)
+        repeated = (np.diff(self.times) == 0) & (np.diff(self.runs) == 0) & (np.diff(self.starts) == 0)
         for index in np.flatnonzero(repeated & (self.times[1:] >= first) & (self.times[1:] <= last)).tolist():
             when = f" on {timeaxis.label(self.times[index], calendar)}"
-            check_same(self.variable(index), self.read(index), self.variable(index + 1), self.read(index + 1), when)
+            first_copy, second_copy = ((self.variable(n), int(self.record_index[n])) for n in (index, index + 1))
+            check_same(first_copy, self.read(index), second_copy, self.read(index + 1), when)
 
 
-def check_same(first: Variable, values: np.ndarray, second: Variable, others: np.ndarray, when: str = "") -> None:
-    """Refuse two copies of a field that differ by more than their packing."""
-    packing = sum(variable.precision * abs(variable.conversion()[0]) for variable in (first, second))
+def check_same(
+    first: tuple[Variable, int], values: np.ndarray, second: tuple[Variable, int], others: np.ndarray, when: str = ""
+) -> None:
+    """Refuse two records, each a variable and an index, that differ by more than their packing."""
+    packing = sum(variable.packing_step(record) for variable, record in (first, second))
     if not np.allclose(values, others, rtol=1e-5, atol=packing + 1e-12, equal_nan=True):
-        raise InputError(f"Conflicting duplicates: {first} and {second} give different values{when}. Leave one out.")
+        raise InputError(
+            f"Conflicting duplicates: {first[0]} and {second[0]} give different values{when}. Leave one out."
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshots:
-    """A quantity that has a record at every step."""
+    """A quantity that has a record for every step: one of that time, or a mean whose window holds it."""
 
     records: Records
     found: np.ndarray
+    how: str
 
     @classmethod
     def of(cls, sources: list[Placed], steps: Steps) -> "Snapshots":
-        records = Records(sources, [usable_times(source.variable, steps.calendar) for source in sources])
-        found = records.find(steps.times)
+        stamps = [usable_times(source.variable, steps.calendar) for source in sources]
+        records = Records(sources, stamps)
+        found = at_stamps = records.find(steps.times)
+        if any(source.variable.windows is not None for source in sources):
+            windows = [
+                np.column_stack([times, times]) if source.variable.windows is None else source.variable.windows
+                for source, times in zip(sources, stamps, strict=True)
+            ]
+            holding = _holding(records, np.concatenate(windows)[records.order], steps)
+            first, second = (at_stamps, holding) if steps.windows is None else (holding, at_stamps)
+            found = np.where(first >= 0, first, second)
+        elif steps.windows is not None:  # an instant within the mean's window, or at its end, stands for it
+            after = np.minimum(np.searchsorted(records.times, steps.windows.mean(axis=1)), records.times.size - 1)
+            for index in (after, np.maximum(after - 1, 0)):
+                within = (records.times[index] >= steps.windows[:, 0]) & (records.times[index] <= steps.windows[:, 1])
+                found = np.where((found < 0) & within, records.find(records.times[index]), found)
         records.require(steps, found)
-        records.check_repeats(steps.times[0], steps.times[-1], steps.calendar)
-        return cls(records, found)
+        records.check_repeats(records.times[found].min(), records.times[found].max(), steps.calendar)
+        return cls(records, found, "" if (found == at_stamps).all() else "each record serves the steps in its window")
 
     def at(self, step: int, findings: Findings) -> np.ndarray:
         return self.records.read(self.found[step])
@@ -113,6 +151,18 @@ class Snapshots:
         return np.flatnonzero((np.diff(source, prepend=-1) != 0) | (np.diff(chunk, prepend=-1) != 0))
 
 
+def _holding(records: Records, windows: np.ndarray, steps: Steps) -> np.ndarray:
+    """Return the preferred record whose window holds the middle of each step's weather, or -1."""
+    moments = steps.times if steps.windows is None else steps.windows.sum(axis=1) // 2
+    preferred = np.unique(records.times, return_index=True)[1]
+    preferred = preferred[np.argsort(windows[preferred, 1], kind="stable")]
+    found = np.full(len(steps), -1)
+    for side in ("left", "right"):  # a moment on a border goes to the later window, if there is one
+        index = preferred[np.minimum(np.searchsorted(windows[preferred, 1], moments, side), preferred.size - 1)]
+        found = np.where((windows[index, 0] <= moments) & (moments <= windows[index, 1]), index, found)
+    return found
+
+
 class Interpolated:
     """A slow quantity, linear in time between its records. Monthly values stand at mid-month."""
 
@@ -124,10 +174,10 @@ class Interpolated:
             self._repeat_yearly(np.arange(12))
             return
         calendar = sources[0].variable.calendar
-        records = self._records = Records(sources, [usable_times(source.variable, calendar) for source in sources])
+        records = self._records = Records(sources, [usable_centres(source.variable, calendar) for source in sources])
         self._times, self._indices = np.unique(records.times, return_index=True)
         months, spacings = timeaxis.months_of(self._times, calendar), np.diff(self._times)
-        monthly = spacings.min() >= 27 * DAY
+        monthly = spacings.min() >= SHORTEST_MONTH
         first, last = (self._times if monthly else steps.times)[[0, -1]]
         records.check_repeats(first, last, calendar)
         if monthly and months.size == 12 and np.unique(months % 12).size == 12:

@@ -13,11 +13,12 @@ from dustflux_drivers.basics.notes import Note
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.grids.grid import Grid
+from dustflux_drivers.readers.description import Statistic
 from dustflux_drivers.readers.variable import Variable
 from dustflux_drivers.storage.stored_state import RainTotal, StoredState
 from dustflux_drivers.weather.feeds import Feed
 from dustflux_drivers.weather.rain import Rain
-from dustflux_drivers.weather.series import Snapshots, usable_times
+from dustflux_drivers.weather.series import Snapshots, usable_centres, usable_times
 
 SPIKE_SPEED = 50.0  # m s-1; ERA5 has a few spurious winds a year, and one can outweigh the year's dust
 SPIKE = f"wind above {SPIKE_SPEED:g} m/s is taken for a spike and counts as missing"
@@ -70,9 +71,16 @@ def choose_steps(
 ) -> tuple[Steps, list[Note]]:
     """Return the steps at the times of these variables, within the settings' period, and notes on them."""
     calendar = variables[0].calendar
-    times = np.unique(np.concatenate([usable_times(variable, calendar) for variable in variables]))
+    stamps = [(usable_centres if monthly else usable_times)(variable, calendar) for variable in variables]
+    times, first_copies = np.unique(np.concatenate(stamps), return_index=True)
+    windows = _windows_of_means(variables, first_copies)
     nominal = round(settings.step) if settings.step else state.nominal if state and times.size == 1 else None
-    whole = Steps.of_months(times, calendar) if monthly else Steps.at(times, calendar, nominal)
+    if monthly:
+        whole = Steps.of_months(times, calendar)
+    elif windows is None:
+        whole = Steps.at(times, calendar, nominal)
+    else:
+        whole = Steps.of_means(times, windows, calendar, round(settings.step) if settings.step else None)
     if whole.nominal > timeaxis.DAY and not monthly:
         raise InputError(
             f"The times of {variables[0]} are {timeaxis.length_label(whole.nominal)} apart, too far for weather. "
@@ -88,11 +96,22 @@ def choose_steps(
         return steps, []
     steps, notes = _after(state, steps) if state else (steps, [])
     notes += steps.notes()
-    if len(whole) == 1 and not nominal:
+    if windows is None and variables[0].statistic is Statistic.MEAN and variables[0].quantity.height:
+        notes.append(f"{variables[0].name} is a mean, but has no windows of its own: each counts from its stamp on")
+    if len(whole) == 1 and not nominal and windows is None:
         notes.append("the input has one time: it stands for 1 h (--step)")
     if whole.nominal > 6 * timeaxis.HOUR:
         notes.append(f"steps of {timeaxis.length_label(whole.nominal)} miss most dust, which comes from short gales")
     return steps, notes
+
+
+def _windows_of_means(variables: list[Variable], chosen: np.ndarray) -> np.ndarray | None:
+    """Return the windows of some records, if all are means and one follows another."""
+    stated = [variable.windows for variable in variables if variable.statistic is Statistic.MEAN]
+    if len(stated) < len(variables) or any(windows is None for windows in stated):
+        return None
+    windows = np.concatenate([own for own in stated if own is not None])[chosen]
+    return windows if (windows[1:, 0] >= windows[:-1, 1]).all() and np.ptp(windows, axis=1).all() else None
 
 
 def _after(state: StoredState, steps: Steps) -> tuple[Steps, list[Note]]:
@@ -100,7 +119,7 @@ def _after(state: StoredState, steps: Steps) -> tuple[Steps, list[Note]]:
     ended = timeaxis.label(state.time, state.calendar)
     notes: list[Note] = [f"the run continues one that ended on {ended}"]
     if steps.times[0] == state.time and len(steps) > 1:  # consecutive WRF files often share a frame
-        steps = steps.between(state.time + 1, math.inf)
+        steps = steps.part(slice(1, None))
         notes.append(f"the record of {ended} belongs to that run, and is left out")
     if state.calendar != steps.calendar or steps.times[0] <= state.time:
         raise InputError(

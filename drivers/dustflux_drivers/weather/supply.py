@@ -1,8 +1,9 @@
 """Choosing where each field comes from, before anything is read."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +12,17 @@ from dustflux.errors import InputError, unknown
 from dustflux.fields import FIELDS, Need
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.settings import Settings
-from dustflux_drivers.readers.quantities import QUANTITIES, Pace
+from dustflux_drivers.readers import mcip, wrf
+from dustflux_drivers.readers.centres import usual_names
+from dustflux_drivers.readers.description import Statistic
+from dustflux_drivers.readers.quantities import LEGENDS, QUANTITIES, Pace
 from dustflux_drivers.readers.variable import Variable
 from dustflux_drivers.weather.catalog import Catalog
+from dustflux_drivers.weather.choosing import series_of
+from dustflux_drivers.weather.legends import request_for_legend
+from dustflux_drivers.weather.lookalikes import lookalikes
 from dustflux_drivers.weather.recipes import Recipe, recipes_for, stand_in_for
+from dustflux_drivers.weather.windows import SHORTEST_MONTH
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,8 @@ class Supply:
     constant: float | None = None
     recipe: Recipe | None = None
     ingredients: tuple[Ingredient, ...] = ()
+    other_fields: tuple["Supply", ...] = ()  # that the recipe also takes
+    fallbacks: tuple["Supply", ...] = ()  # for when this one lacks records
 
     def describe(self) -> str:
         """Say where the field comes from."""
@@ -59,26 +69,29 @@ class Supplier:
         for name in need.any_of:
             if name in self.constants:
                 return Supply(name, self.constants[name])
-        supplies = [
-            Supply(name, None, recipe, ingredients)
+        offers = [
+            (recipe, ingredients)
             for name in need.any_of
             for recipe in recipes_for(name, self._tables)
             if (ingredients := self._ingredients(recipe))
         ]
-        supplies.sort(key=lambda supply: not any(item.is_map for item in supply.ingredients))
+        offers.sort(key=lambda offer: not any(item.is_map for item in offer[1]))
+        from_map = bool(offers) and any(item.is_map for item in offers[0][1])
+        if not from_map and (unread := self._without_legend(need, self.catalog.in_surfaces)):
+            raise InputError(request_for_legend(unread))
+        supplies: list[Supply] = []
         refusals = []
-        for supply in supplies:
+        for recipe, ingredients in offers[:1] if from_map else offers:  # never pass over a map that the user asked for
             try:
-                for item in supply.ingredients:
-                    self._check(item.variables)
-                return supply
+                supplies += self._supplies(recipe, ingredients)
             except InputError as error:
                 refusals.append(error)
-                if any(item.is_map for item in supply.ingredients):
-                    break  # never pass over a map that the user asked for
-        if refusals:
+        if refusals and not supplies:
             raise refusals[0]
-        return None
+        if not supplies:
+            return None
+        best, *others = sorted(supplies, key=_rank)
+        return replace(best, fallbacks=tuple(others))
 
     def meet(self, needs: Iterable[Need], purpose: str) -> dict[Need, Supply]:
         """Return a supply for each need that has one, or raise one error that names all that is lacking."""
@@ -105,20 +118,69 @@ class Supplier:
         """Say what was looked for in vain, and how to supply it."""
         wanted = need.shown or need.any_of[0]
         about = f", {FIELDS[wanted].about}" if wanted in FIELDS else ""
-        in_wrf = self.catalog.inputs[0].is_wrf
         ways = []
-        for recipe in (recipe for name in need.any_of for recipe in recipes_for(name, self._tables)):
-            quantities = [QUANTITIES[name] for name in recipe.quantities]
-            if len(quantities) == 1:
-                names = quantities[0].looked_for(in_wrf=in_wrf)
-                ways += [" + ".join(names)] if "RAINC" in names else names
-            else:
-                ways.append(" + ".join(quantity.looked_for(in_wrf=in_wrf)[0] for quantity in quantities))
+        for recipe in self._recipes(need):
+            names = [self._usual_names(quantity) for quantity in recipe.quantities]
+            ways += names[0] if len(names) == 1 else [" + ".join(own[0] for own in names)]
         add = "Add the file that holds it" if QUANTITIES[wanted].pace is Pace.FAST else "Give a map with --surface"
         meaning, value = stand_in_for(wanted)
         flag = f" with --set {wanted}={value}" if value else ""
         remedy = f"{add}, or {meaning}{flag}" if wanted in FIELDS else add
-        return f"no {wanted}{about} (looked for {', '.join(dict.fromkeys(ways))}).\n    {remedy}."
+        lines = [f"no {wanted}{about} (looked for {', '.join(dict.fromkeys(ways))})", self._hint(need), remedy]
+        return ".\n    ".join(filter(None, lines)) + "."
+
+    def assumption(self, need: Need) -> str:
+        """Say what a run assumes for want of an optional field, if that is worth saying."""
+        if need.without:
+            return "; ".join(filter(None, [need.without, self._hint(need)]))
+        unread = self._without_legend(need, self.catalog.in_inputs)
+        return f"{unread.name} is not used: {request_for_legend(unread)}" if unread else ""
+
+    def _hint(self, need: Need) -> str:
+        if unread := self._without_legend(need, self.catalog.in_inputs):
+            return request_for_legend(unread)
+        return lookalikes(need.shown or need.any_of[0], [*self.catalog.inputs, *self.catalog.surfaces])
+
+    def _recipes(self, need: Need) -> list[Recipe]:
+        return [recipe for name in need.any_of for recipe in recipes_for(name, self._tables)]
+
+    def _usual_names(self, quantity: str) -> list[str]:
+        first = self.catalog.inputs[0]
+        if first.is_wrf and quantity in wrf.NAMES:
+            return (
+                [" + ".join(wrf.NAMES[quantity])] if quantity == "precipitation_amount" else list(wrf.NAMES[quantity])
+            )
+        in_mcip = [name for name, known in mcip.NAMES.items() if known.quantity == quantity]
+        return in_mcip if in_mcip and first.grid and first.grid.ioapi else usual_names(quantity)
+
+    def _without_legend(self, need: Need, holding: Callable[[str], list[Variable]]) -> Variable | None:
+        """Return a map that could meet a need, if its codes were known."""
+        quantities = {quantity for recipe in self._recipes(need) for quantity in recipe.quantities}
+        kinds = [kind for kind, legends in LEGENDS.items() if quantities & set(legends)]
+        return next((variable for kind in kinds for variable in holding(kind)), None)
+
+    def _supplies(self, recipe: Recipe, ingredients: tuple[Ingredient, ...]) -> list[Supply]:
+        """Return a supply for each series that the ingredients' variables form."""
+        other_fields = [self.find(Need((name,))) for name in recipe.other_fields]
+        if None in other_fields:
+            first = ingredients[0].variables[0]
+            raise InputError(
+                f"{first} gives {recipe.field} only with {' and '.join(recipe.other_fields)}. "
+                "Give a map of that with --surface, or a value with --set."
+            )
+        supplies, refusals = [], []
+        for series in zip(*(series_of(item.variables) for item in ingredients), strict=False):
+            try:
+                for variables in series:
+                    self._check(variables)
+            except InputError as error:
+                refusals.append(error)
+                continue
+            chosen = tuple(Ingredient(own, item.is_map) for own, item in zip(series, ingredients, strict=True))
+            supplies.append(Supply(recipe.field, None, recipe, chosen, tuple(filter(None, other_fields))))
+        if not supplies:
+            raise refusals[0]
+        return supplies
 
     def _ingredients(self, recipe: Recipe) -> tuple[Ingredient, ...]:
         ingredients = []
@@ -149,16 +211,36 @@ class Supplier:
             )
 
 
+def _rank(supply: Supply) -> float:
+    """Return a key that puts the better supply first, where the order of the recipes does not settle it."""
+    variables = supply.ingredients[0].variables
+    if supply.field == "precipitation_rate":
+        # An amount holds every shower, and an instant's rate hardly any. But an amount needs its window.
+        if variables[0].quantity.name == "precipitation_amount":
+            return 0 if all(variable.windows is not None for variable in variables) else 2
+        return 3 if variables[0].statistic is Statistic.INSTANT else 1
+    if supply.field == "wind_speed":  # hourly components come before a daily speed
+        spacings = np.diff(_all_times(variables))
+        return timeaxis.most_common(spacings) if spacings.size else math.inf
+    return 0
+
+
+def _all_times(variables: list[Variable]) -> np.ndarray:
+    stamps = [variable.times for variable in variables if variable.times is not None]
+    return np.unique(np.concatenate(stamps)) if stamps else np.empty(0, np.int64)
+
+
 def monthly_one(variables: list[Variable]) -> Variable | None:
     """Return a variable that holds monthly means, by its metadata or else by the times of them all."""
-    if marked := next((variable for variable in variables if variable.is_monthly_mean), None):
-        return marked
-    stamps = [variable.times for variable in variables if variable.times is not None]
-    times = np.unique(np.concatenate(stamps)) if stamps else np.empty(0)
+    for variable in variables:
+        is_long = variable.windows is not None and np.ptp(variable.windows, axis=1).min() >= SHORTEST_MONTH
+        if variable.is_monthly_mean or (is_long and variable.statistic is Statistic.MEAN):
+            return variable
+    times = _all_times(variables)
     if times.size < 2 or variables[0].grid.wrf:
         return None
     days = np.unique(times // timeaxis.DAY)
-    if np.diff(times).min() >= 27 * timeaxis.DAY:
+    if np.diff(times).min() >= SHORTEST_MONTH:
         return variables[0]
     # Means by hour of day are stamped on the first day of each month.
     sparse = days.size >= 2 and np.ptp(days) >= max(27, 9 * days.size)

@@ -48,7 +48,7 @@ def plan_inventory(catalog: Catalog, settings: Settings, *, partial_year: bool) 
     notes = without(plan.notes, Gaps)  # a climate is a mean over the steps that there are
     if monthly:
         notes.append("aridity takes each month's mean temperature for all its days")
-    lacking = lacking_months(steps.times, steps.durations, steps.calendar, catalog.label(), allowed=partial_year)
+    lacking = lacking_months(steps.starts, steps.durations, steps.calendar, catalog.label(), allowed=partial_year)
     return InventoryPlan(replace(plan, notes=notes), lacking)
 
 
@@ -59,7 +59,7 @@ def from_weather(
     plan, partial_year = planned
     stream = Stream(team, plan)
     steps, share, size = stream.steps, stream.shares[0], stream.tile.stop - stream.tile.start
-    seasons, ends_day = seasons_of(steps.times, steps.calendar), np.diff(steps.times // DAY, append=np.inf) != 0
+    seasons, ends_day = seasons_of(steps.starts, steps.calendar), np.diff(steps.starts // DAY, append=np.inf) != 0
     climatology = Climatology(size)
     stream.watch_for_spikes(np.broadcast_to(share.surface["texture"] * share.surface.get("land_fraction", 1) > 0, size))
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from dustflux import EmissionModel, ModelState, Surface, elements
+from dustflux import EmissionModel, LimitingFactor, ModelState, Surface, elements
 from dustflux.errors import unknown
 from dustflux.fields import Need
 from dustflux.schemes import scheme_named
@@ -14,6 +14,7 @@ from dustflux_drivers.jobs.replay.counts import Counts, Peak, highest
 from dustflux_drivers.jobs.replay.stream import Fields, Stream
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.weather.plan import Demand, Share
+from dustflux_kernels.outputs import clear_missing
 from dustflux_kernels.tally import add_mass, count_codes
 
 _VALID = "valid_time_fraction"
@@ -62,13 +63,20 @@ class TileModel:
         )
         self.mass = np.zeros(self.model.surface.size)  # kg m-2
         self.counts = Counts()
+        self._cleared = 0  # cells of the latest step whose missing flux became zero
 
     def flux(self, step: int, fields: Fields) -> np.ndarray:
         """Take one step and count it."""
         dt = float(self._steps.times[step] - self._steps.before(step))  # a gap is dry time
         weather = {name: fields[name] for name in self._share.changing_weather}
         flux = self.model.step(dt, **weather, **self._share.fixed_weather)
-        count_codes(self.counts.cell_steps, self.model.diagnostics["limiting_factor"])
+        cell_steps, factors = self.counts.cell_steps, self.model.diagnostics["limiting_factor"]
+        missing_before, self._cleared = cell_steps[LimitingFactor.MISSING_INPUT], 0
+        count_codes(cell_steps, factors)
+        if cell_steps[LimitingFactor.MISSING_INPUT] > missing_before:  # land models have no weather at sea
+            self._cleared = clear_missing(flux, factors, self.model.never_emits)
+            cell_steps[LimitingFactor.MISSING_INPUT] -= self._cleared
+            cell_steps[LimitingFactor.NOT_ERODIBLE] += self._cleared
         if (cell := add_mass(self.mass, flux, float(self._steps.durations[step]))) >= 0:
             self.counts.peak = highest(self.counts.peak, Peak(float(flux[cell]), step, self._first_cell + cell))
         return flux
@@ -88,6 +96,8 @@ class TileRun(TileModel):
         record = {"dust_emission": flux}
         if model.bins:
             record["dust_emission_by_size"] = model.by_size(flux)
+            if self._cleared:  # their shares may be missing too
+                np.copyto(record["dust_emission_by_size"], 0, where=model.never_emits)
         if model.elements:
             record |= {
                 f"dust_emission_{name}": part for name, part in zip(model.elements, model.by_element(flux), strict=True)

@@ -72,7 +72,9 @@ def from_run(
         for record, mass in enumerate(output.masses("dust_emission_by_size" if output.bins else "dust_emission")):
             mass = mass.reshape(len(bins), -1) if output.bins else split * mass.ravel()
             missing += int(np.isnan(mass[0]).sum())
-            fields = plan.weather.read(int(np.searchsorted(plan.weather.steps.times, output.times[record])), Findings())
+            fields = plan.weather.read(
+                int(np.searchsorted(plan.weather.steps.times, output.stamps[record])), Findings()
+            )
             chosen = _Points(*(values[(mass.sum(axis=0) > 0)[points.cell]] for values in points))
             wind = (fields[_COMPONENTS[0]] + 1j * fields[_COMPONENTS[1]])[chosen.cell] * turn[chosen.cell]
             direction = wind_direction(wind.real, wind.imag)
@@ -111,7 +113,7 @@ def _wind_plan(output: RunOutput, wind_files: Sequence[str]) -> tuple[Plan, np.n
         surfaces = [name for name in recorded["surface"] if Path(name).exists()]  # for their coordinates
         catalog = Catalog.scan(Settings(inputs=[*wind_files, *surfaces]))
     plan = make_plan(catalog, settings, [Demand("transport", [], lambda _: [Need((name,)) for name in _COMPONENTS])])
-    if not plan.weather.grid.matches(output.grid) or not np.isin(output.times, plan.weather.steps.times).all():
+    if not plan.weather.grid.matches(output.grid) or not np.isin(output.stamps, plan.weather.steps.times).all():
         raise InputError(
             f"The winds in {catalog.label()} ({plan.weather.grid.describe()}; {plan.weather.steps.describe()}) "
             f"are not on the grid and times of {output.path}."

@@ -13,7 +13,7 @@ from dustflux_drivers.basics.settings import Settings, as_config
 from dustflux_drivers.basics.team import Team
 from dustflux_drivers.jobs.replay.tile import scheme_demand
 from dustflux_drivers.jobs.replay.trial import Outcome, run_cases
-from dustflux_drivers.jobs.tuning.reference import reference_mass
+from dustflux_drivers.jobs.tuning.reference import Reference, reference_mass
 from dustflux_drivers.places.regions import EVERYWHERE, Regions
 from dustflux_drivers.storage import handles
 from dustflux_drivers.storage.target import check_targets, whole_file
@@ -30,8 +30,7 @@ class Goal:
     """Masses as [REGION=]MASS, or an emission file to match."""
 
     targets: list[str]
-    reference: Path | None = None
-    reference_variable: str | None = None
+    reference: Reference | None = None
 
 
 def calibrate(settings: Settings, goal: Goal, config: Path, *, overwrite: bool, team: Team) -> str | None:
@@ -58,12 +57,16 @@ def _prepare(settings: Settings, goal: Goal, config: Path, overwrite: bool) -> t
     if len(targets) < len(pairs):
         raise InputError("A region has two targets.")
     catalog = Catalog.scan(settings)
-    check_targets([config], [*catalog.paths, goal.reference, settings.regions], overwrite=overwrite)
+    check_targets(
+        [config],
+        [*catalog.paths, goal.reference.path if goal.reference else None, settings.regions],
+        overwrite=overwrite,
+    )
     plan = make_plan(catalog, settings, [scheme_demand(settings)])
     grid = plan.weather.grid
     regions = Regions.read(settings.regions, grid)
     if goal.reference:
-        mass, notes = reference_mass(goal.reference, goal.reference_variable, plan.weather, catalog.surfaces)
+        mass, notes = reference_mass(goal.reference, plan.weather, catalog.surfaces)
         plan = plan.with_notes(notes)
         targets = dict(zip(regions.names, regions.sums(mass * np.ravel(np.asarray(grid.area))).tolist(), strict=True))
     if settings.regions and EVERYWHERE in targets and regions.names != [EVERYWHERE]:

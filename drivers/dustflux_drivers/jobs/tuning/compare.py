@@ -139,7 +139,7 @@ def _write(
         page.table(correlations, ("", *numbers))
         page.heading("When")
         bounds, rates = (
-            np.column_stack([steps.times, steps.times + steps.durations]),
+            steps.bounds,
             {name: own.rates for name, own in outcomes.items()},
         )
         page.picture(

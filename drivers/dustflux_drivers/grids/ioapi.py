@@ -1,17 +1,20 @@
-"""Grids as the I/O API describes them, from a GRIDDESC file or from WRF's attributes."""
+"""Grids as the I/O API describes them, from a file's header, a GRIDDESC file or WRF's attributes."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from dustflux import InputError
-from dustflux_drivers.basics.extras import require
 from dustflux_drivers.basics.text import decode_text, read_bytes
 from dustflux_drivers.grids import areas
 from dustflux_drivers.grids.grid import Grid, signed_degrees
+
+if TYPE_CHECKING:
+    import pyproj
 
 LATITUDE_LONGITUDE, LAMBERT, POLAR, MERCATOR = 1, 2, 6, 7  # GDTYP
 
@@ -38,11 +41,36 @@ class IoapiGrid:
     NROWS: int = 1
     NTHIK: int = 1
 
+    @classmethod
+    def of_header(cls, attributes: Mapping[str, object]) -> "IoapiGrid":
+        """Return the grid of an I/O API file. Raises KeyError or ValueError."""
+        stated = {"GDNAM": "", "NTHIK": 1, **attributes}
+        values: list[Any] = [cast(type, item.type)(stated[item.name]) for item in fields(cls)]
+        return cls(*values)
+
     def project(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
         """Return the x and y of a run's cells in this grid's coordinates."""
         latitude, longitude = grid.coordinates()
         if self.GDTYP == LATITUDE_LONGITUDE:
             return self.XORIG + (longitude - self.XORIG) % 360, latitude
+        return self._projection()(longitude, latitude)
+
+    def as_grid(self) -> Grid:
+        """Return the cells' centres and true areas."""
+        x = self.XORIG + self.XCELL * (np.arange(self.NCOLS) + 0.5)
+        y = self.YORIG + self.YCELL * (np.arange(self.NROWS) + 0.5)
+        if self.GDTYP == LATITUDE_LONGITUDE:
+            return Grid.regular(y, x)
+        projection = self._projection()
+        x_of_cell, y_of_cell = np.meshgrid(x, y)
+        longitude, latitude = projection(x_of_cell, y_of_cell, inverse=True)
+        area = self.XCELL * self.YCELL / np.asarray(projection.get_factors(longitude, latitude).areal_scale)
+        return Grid((self.NROWS, self.NCOLS), "curvilinear", latitude, longitude, area, ioapi=asdict(self))
+
+    def _projection(self) -> "pyproj.Proj":
+        """Return the projection, with x and y counted from XCENT and YCENT."""
+        import pyproj
+
         definitions = {
             LAMBERT: {"proj": "lcc", "lat_1": self.P_ALP, "lat_2": self.P_BET, "lat_0": self.YCENT},
             POLAR: {"proj": "stere", "lat_0": 90 * self.P_ALP, "lat_ts": self.P_BET},
@@ -52,13 +80,12 @@ class IoapiGrid:
             raise InputError(
                 f"its projection, GDTYP {self.GDTYP}, is none of {LATITUDE_LONGITUDE}, {LAMBERT}, {POLAR}, {MERCATOR}"
             )
-        pyproj = require("pyproj", "geo", "A projected CMAQ grid")
+        definition = {**definitions[self.GDTYP], "lon_0": self.P_GAM, "R": areas.WRF_EARTH_RADIUS}
         try:
-            projection = pyproj.Proj(**definitions[self.GDTYP], lon_0=self.P_GAM, R=areas.WRF_EARTH_RADIUS)
+            x_centre, y_centre = pyproj.Proj(definition)(self.XCENT, self.YCENT)
+            return pyproj.Proj(definition | {"x_0": -x_centre, "y_0": -y_centre})
         except pyproj.exceptions.ProjError:
             raise InputError("its projection's parameters are impossible") from None
-        (x, y), (x_centre, y_centre) = projection(longitude, latitude), projection(self.XCENT, self.YCENT)
-        return x - x_centre, y - y_centre
 
     def cells_of(self, grid: Grid) -> np.ndarray:
         """Return the run's cell for each row and column. Raises the reason if they are not the same cells."""
@@ -81,7 +108,11 @@ class IoapiGrid:
 def describe_grid(grid: Grid) -> IoapiGrid:
     """Describe a run's whole grid. Raises the reason if the I/O API cannot."""
     wrf, name = grid.wrf, "DUSTFLUX"
-    if (
+    if grid.ioapi:
+        described = replace(IoapiGrid.of_header(grid.ioapi), GDNAM=name)
+        width, height = described.XCELL, described.YCELL
+        x, y = described.project(grid)
+    elif (
         wrf.get("MAP_PROJ") in (areas.LAMBERT, areas.POLAR, areas.MERCATOR)
         and {"TRUELAT1", "STAND_LON", "DX", "DY"} <= wrf.keys()
     ):

@@ -1,0 +1,115 @@
+"""Readers of records, and those that compute theirs from other readers."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from dustflux import InputError
+from dustflux.class_tables import CodeTable
+from dustflux_kernels.decoding import add_weighted
+
+
+class RecordReader(Protocol):
+    """Reads a variable's records. It holds no open file, so it can be sent to other ranks."""
+
+    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
+        """Return a window of floats in the file's units, NaN where missing. Callers must not change it."""
+
+
+@dataclass(frozen=True)
+class Held:
+    """Reads records that are in memory."""
+
+    records: np.ndarray
+
+    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
+        return self.records[record, rows, columns]
+
+
+@dataclass(frozen=True)
+class WeightedSum:
+    """Reads the sum of several variables, in float64: a long run's totals outgrow float32."""
+
+    terms: tuple[tuple[float, RecordReader], ...]
+    constant: float = 0.0
+
+    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
+        total = np.full((rows.stop - rows.start, columns.stop - columns.start), self.constant, np.float64)
+        for weight, reader in self.terms:
+            add_weighted(total.ravel(), reader.read(record, rows, columns).ravel(), float(weight))
+        return total
+
+
+@dataclass(frozen=True)
+class FirstValid:
+    """Reads, for each cell, the first of several versions that has a value."""
+
+    versions: tuple[RecordReader, ...]
+
+    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
+        values = self.versions[0].read(record, rows, columns)
+        for reader in self.versions[1:]:
+            if (missing := np.isnan(values)).any():
+                values = np.where(missing, reader.read(record, rows, columns), values)
+        return values
+
+
+@dataclass(frozen=True)
+class Recoded:
+    """Reads a map with some values replaced."""
+
+    reader: RecordReader
+    replacements: tuple[tuple[float, float], ...]
+
+    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
+        stored = values = self.reader.read(record, rows, columns)
+        for old, new in self.replacements:
+            values = np.where(np.isnan(stored) if np.isnan(old) else stored == old, new, values)
+        return values
+
+
+@dataclass(frozen=True)
+class Stacked:
+    """Reads one map after another as the records of one variable."""
+
+    maps: tuple[RecordReader, ...]
+
+    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
+        return self.maps[record].read(0, rows, columns)
+
+
+@dataclass(frozen=True)
+class Repacked:
+    """Reads a map by the user's scale and fill value, in place of the scale that its file states."""
+
+    reader: RecordReader
+    own_scale: float
+    offset: float
+    scale: float
+    fill: float | None
+
+    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
+        values = self.reader.read(record, rows, columns)
+        stored = (values - self.offset) / self.own_scale
+        if self.scale != self.own_scale:
+            values = stored * self.scale + self.offset
+        if self.fill is None:
+            return values
+        return np.where(np.isclose(stored, self.fill, rtol=1e-6, atol=1e-3 * (self.own_scale != 1)), np.nan, values)
+
+
+@dataclass(frozen=True)
+class Translated:
+    """Reads class codes through a legend."""
+
+    reader: RecordReader
+    table: CodeTable
+    origin: str
+
+    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
+        codes = self.reader.read(record, rows, columns)
+        try:
+            return np.asarray(self.table(codes) + (codes - np.rint(codes)))  # interpolated codes are refused later
+        except InputError as error:
+            raise InputError(f"{self.origin}: {error}.") from None

@@ -1,0 +1,196 @@
+"""The messages of a GRIB file, and the fields in them, through ecCodes."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from types import ModuleType
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from dustflux import InputError
+from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics.extras import require
+from dustflux_drivers.storage import handles
+from dustflux_drivers.storage.files import InputFile
+from dustflux_kernels.decoding import unpack
+
+_MISSING = 3e38
+_END_MARK = b"7777"
+_PADDING = b"\x00\r\n\x03 "
+_MOST_STRAY_BYTES = 3  # fewer than the word GRIB; a download by byte ranges often takes one too many
+_INDICATOR_BYTES, _DATA_SECTION = 16, 7  # in GRIB 2
+
+
+def _eccodes() -> ModuleType:
+    return require("eccodes", "grib", "Reading GRIB")
+
+
+class Extent(NamedTuple):
+    """Where a field lies in its file."""
+
+    offset: int
+    length: int
+    part: int = 0  # from 1, in a message that holds several fields
+
+
+@dataclass(frozen=True)
+class Keys:
+    """The keys of one field; an absent key reads as empty."""
+
+    eccodes: ModuleType
+    handle: int
+
+    def text(self, key: str) -> str:
+        return str(self.eccodes.codes_get(self.handle, key, str)) if self._has(key) else ""
+
+    def number(self, key: str) -> int:
+        return int(self.eccodes.codes_get(self.handle, key, int)) if self._has(key) else 0
+
+    def degrees(self, key: str) -> float:
+        return float(self.eccodes.codes_get(self.handle, key + "InDegrees", float))
+
+    def array(self, key: str) -> np.ndarray:
+        return np.asarray(self.eccodes.codes_get_array(self.handle, key))
+
+    def time(self, prefix: str) -> int:
+        day, clock = self.number(prefix + "Date"), self.number(prefix + "Time")
+        return timeaxis.seconds_at("standard", day // 10000, day // 100 % 100, day % 100, clock // 100, clock % 100)
+
+    def _has(self, key: str) -> bool:
+        return bool(self.eccodes.codes_is_defined(self.handle, key))
+
+
+class Listing:
+    """Walks the headers of a file, and refuses one that is cut short."""
+
+    def __init__(self, file: InputFile, stream: BinaryIO) -> None:
+        self._file, self._stream = file, stream
+        self.remarks: list[str] = []
+
+    def fields(self, headers: BinaryIO) -> Iterator[tuple[Keys, Extent]]:
+        """Yield each field's keys. `headers` is the file opened once more, for ecCodes alone."""
+        eccodes, end = _eccodes(), 0
+        try:
+            while (handle := eccodes.codes_grib_new_from_file(headers, headers_only=True)) is not None:
+                try:
+                    keys = Keys(eccodes, handle)
+                    extent = Extent(keys.number("offset"), keys.number("totalLength"))
+                    if self._bytes_at(extent.offset + extent.length - len(_END_MARK), len(_END_MARK)) != _END_MARK:
+                        break
+                    end = extent.offset + extent.length
+                    if keys.number("edition") == 2 and self._has_several_fields(extent):
+                        for part, message in enumerate(_split(self._bytes_at(extent.offset, extent.length)), 1):
+                            with _parsed(message) as own:
+                                yield own, extent._replace(part=part)
+                    else:
+                        yield keys, extent
+                finally:
+                    eccodes.codes_release(handle)
+        except eccodes.GribInternalError as error:
+            raise self._damaged(f"{end:,} ({error})") from None
+        stray = self._bytes_at(end, 4096).strip(_PADDING)
+        if len(stray) > _MOST_STRAY_BYTES or (stray and not end):
+            raise self._damaged(f"{end:,}")
+        if stray:
+            self.remarks.append(f"{self._file} has {len(stray)} stray byte(s) after its last message")
+
+    @contextmanager
+    def whole(self, extent: Extent) -> Iterator[Keys]:
+        """Give all the keys of a field, its coordinates among them."""
+        with _parsed(_message_at(self._stream, extent)) as keys:
+            yield keys
+
+    def _damaged(self, place: str) -> InputError:
+        return InputError(f"{self._file} is truncated or damaged after byte {place}. Download it again.")
+
+    def _bytes_at(self, offset: int, count: int) -> bytes:
+        self._stream.seek(offset)
+        return self._stream.read(count)
+
+    def _has_several_fields(self, extent: Extent) -> bool:
+        """Tell whether more than the end mark follows the first data section."""
+        position, last = extent.offset + _INDICATOR_BYTES, extent.offset + extent.length - len(_END_MARK)
+        while position < last:
+            head = self._bytes_at(position, 5)
+            position += max(int.from_bytes(head[:4]), 5)
+            if head[4] == _DATA_SECTION:
+                break
+        return position < last
+
+
+def _split(message: bytes) -> list[bytes]:
+    """Return a message for each field. ecCodes does this only from a file, and by a switch for the whole process."""
+    eccodes, fields = _eccodes(), []
+    with tempfile.NamedTemporaryFile() as written, open(written.name, "rb") as stream:
+        written.write(message)
+        written.flush()
+        eccodes.codes_grib_multi_support_on()
+        try:
+            while (handle := eccodes.codes_grib_new_from_file(stream)) is not None:
+                fields.append(eccodes.codes_get_message(handle))
+                eccodes.codes_release(handle)
+        finally:
+            eccodes.codes_grib_multi_support_reset_file(stream)
+            eccodes.codes_grib_multi_support_off()
+    return fields
+
+
+def _message_at(stream: BinaryIO, extent: Extent) -> bytes:
+    stream.seek(extent.offset)
+    message = stream.read(extent.length)
+    return _split(message)[extent.part - 1] if extent.part else message
+
+
+@contextmanager
+def _parsed(message: bytes) -> Iterator[Keys]:
+    eccodes = _eccodes()
+    handle = eccodes.codes_new_from_message(message)
+    try:
+        yield Keys(eccodes, handle)
+    finally:
+        eccodes.codes_release(handle)
+
+
+@contextmanager
+def _opened(file: InputFile) -> Iterator[BinaryIO]:
+    with file.on_disk() as path, path.open("rb") as stream:
+        yield stream
+
+
+@dataclass(frozen=True, eq=False)
+class GribReader:
+    """Decodes one field per record."""
+
+    file: InputFile
+    user: str  # readers of one quantity take turns at one place in the cache
+    extents: np.ndarray  # an `Extent` in each row
+    shape: tuple[int, int]
+    by_column: bool
+
+    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
+        extent = Extent(*self.extents[record].tolist())
+        return handles.slab(self.user, (self.file, extent), lambda: self._decode(extent))[rows, columns]
+
+    def _decode(self, extent: Extent) -> np.ndarray:
+        eccodes = _eccodes()
+        stream = handles.opened(self.file, lambda: _opened(self.file), self.user)
+        try:
+            message = _message_at(stream, extent)
+            with _parsed(message) as keys:
+                return _values(keys, message).reshape(self.shape, order="F" if self.by_column else "C")
+        except (eccodes.GribInternalError, ValueError) as error:
+            raise InputError(f"{self.file} has a damaged message at byte {extent.offset:,}: {error}.") from None
+
+
+def _values(keys: Keys, message: bytes) -> np.ndarray:
+    """Return a message's values. ERA5's plain 16-bit packing is undone here, in a fifth of ecCodes's time."""
+    packing = [keys.number(key) for key in ("bitsPerValue", "bitmapPresent", "decimalScaleFactor")]
+    if packing == [16, 0, 0] and keys.text("packingType") == "grid_simple":
+        packed = np.frombuffer(message, ">u2", keys.number("numberOfValues"), keys.number("offsetBeforeData"))
+        reference = keys.eccodes.codes_get(keys.handle, "referenceValue", float)
+        return unpack(packed.astype(np.uint16), 2.0 ** keys.number("binaryScaleFactor"), reference)
+    keys.eccodes.codes_set(keys.handle, "missingValue", _MISSING)
+    values = keys.eccodes.codes_get_values(keys.handle).astype(np.float32)
+    return np.where(values > _MISSING / 2, np.nan, values)
