@@ -32,6 +32,14 @@ def data():
     return folder
 
 
+@pytest.fixture(scope="session")
+def cases(data):
+    """The folder of files that each show one trait of a public bug report; it lies beside the real files."""
+    if not (data.parent / "cases").is_dir():
+        pytest.skip("the folder of case files is absent")
+    return data.parent / "cases"
+
+
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

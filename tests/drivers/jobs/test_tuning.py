@@ -3,6 +3,7 @@ import tomllib
 from html.parser import HTMLParser
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -232,3 +233,38 @@ def test_pictures_and_animation_on_request(dustflux, refused):
     assert Image.open("pictures/map.png").width > 600
     assert "--overwrite" in refused("report", "out.nc")
     assert "not a CF output" in refused("report", "in.nc")
+
+
+ACCUMULATED = "kg m^-2"
+ONE_MICROGRAM = 1e-9  # kg m-2 s-1
+
+
+def wrf_with_dust(release, dust_opt, label, values):
+    attrs = {"TITLE": f" OUTPUT FROM * PROGRAM:WRF-Chem {release} MODEL", "DUST_OPT": dust_opt, "DT": 60.0}
+    path = wrfout("wrfout.nc", range(4), attrs=attrs, EDUST1=np.array(values, float))
+    with netCDF4.Dataset(path, "a") as file:
+        file["EDUST1"].units = label
+        file["EDUST1"].description = "Accumulated DUST emissions bin1" if label else "DUST emissions bin1"
+    return ["calibrate", path, "--reference", path, "--end", "2020-03-01T02", "-o", "tuned.toml"]
+
+
+@pytest.mark.parametrize(
+    ("release", "dust_opt", "label", "values", "flags", "said"),
+    [
+        ("V4.5", 1, ACCUMULATED, 3600 * ONE_MICROGRAM * np.arange(4), [], "accumulated since the start"),
+        ("V4.2.1", 1, ACCUMULATED, ONE_MICROGRAM * np.array([1, 1.5, 0.5, 1]), [], "its values fall"),
+        ("V4.2.1", 1, "", [ONE_MICROGRAM * 1e8 * 60] * 4, [], "each cell and model step"),
+        ("V4.2.1", 3, "", [1e-6] * 4, [], "g m-2 s-1"),
+        ("V3.9", 4, "", [1] * 4, [], "ug m-2 s-1"),
+        ("", 0, "", [1] * 4, ["--reference-units", "ug/m2/s"], "as --reference-units says"),
+    ],
+)
+def test_edust_is_read_by_release_and_scheme(dustflux, release, dust_opt, label, values, flags, said):
+    assert said in " ".join(dustflux(*wrf_with_dust(release, dust_opt, label, values), *flags).out.split())
+    dustflux("run", "--config", "tuned.toml", "-o", "out.nc")
+    assert mass() == pytest.approx(ONE_MICROGRAM * 12 * 1e8 * 3 * 3600, rel=1e-3)
+
+
+@pytest.mark.parametrize(("release", "values"), [("", [1, 2, 3, 4]), ("V4.4", [1, 2, 1, 2])])
+def test_edust_of_unknown_meaning_is_asked_about(refused, release, values):
+    assert "--reference-units" in refused(*wrf_with_dust(release, 3, "", values))

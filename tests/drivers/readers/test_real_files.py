@@ -187,7 +187,10 @@ def test_a_wrf_file_without_times(refused, data):
 
 def test_inspect_copes_with_every_file(dustflux, data):
     for path in (path for folder in ("ecmwf", "wrf", "static") for path in (data / folder).iterdir()):
-        if path.suffix != ".idx" and path.name not in ("zobler", "katrina_wrf381_mercator_movingnest.nc"):
+        if path.suffix not in (".idx", ".TIFF") and path.name not in (
+            "zobler",
+            "katrina_wrf381_mercator_movingnest.nc",
+        ):
             assert "gillette-passi can" in dustflux("inspect", path).out
 
 

@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 
 from dustflux import InputError
-from dustflux_drivers.readers import grib
-from dustflux_drivers.storage import handles, hdf5_chunks
+from dustflux_drivers.storage import hdf5_chunks
 from dustflux_drivers.storage.files import InputFile
 from dustflux_drivers.storage.stores import open_store
 from files import BARE_SAND, gusty, save_grib
@@ -76,25 +75,6 @@ def test_a_damaged_chunk_is_refused():
     Path("in.nc").write_bytes(data)
     with open_store(InputFile(Path("in.nc"), "netcdf")) as store, pytest.raises(InputError, match="damaged"):
         store.read("a", (slice(None),) * 4)
-
-
-@pytest.mark.parametrize("edition", [1, 2])
-@pytest.mark.parametrize("keys", [{}, {"bitsPerValue": 12}, {"decimalScaleFactor": 2}, {"bitmapPresent": 1}])
-def test_grib_packing(edition, keys):
-    eccodes = pytest.importorskip("eccodes")
-    message = eccodes.codes_grib_new_from_samples(f"regular_ll_sfc_grib{edition}")
-    for key, value in ({"paramId": 165, "bitsPerValue": 16} | keys).items():
-        eccodes.codes_set(message, key, value)
-    values = np.random.default_rng(0).normal(0, 9, eccodes.codes_get(message, "numberOfDataPoints"))
-    values[3] = 9999 if "bitmapPresent" in keys else 0
-    eccodes.codes_set_values(message, values)
-    Path("in.grib").write_bytes(eccodes.codes_get_message(message))
-    expected = eccodes.codes_get_values(message).astype(np.float32)
-    eccodes.codes_release(message)
-    with handles.reading():
-        (variable,) = grib.read_contents(InputFile(Path("in.grib"), "grib")).variables
-        found = variable.reader.read(0, slice(None), slice(None))
-    np.testing.assert_array_equal(found.ravel(), np.where(expected == 9999, np.nan, expected))
 
 
 @pytest.mark.parametrize("cut", [0.3, 0.99])

@@ -208,7 +208,7 @@ def test_inspect_says_what_is_there_and_what_is_lacking(dustflux):
     text = dustflux("inspect", path).out
     for words in (
         "3 x 4 cells",
-        "u10 [m s**-1] is eastward_wind: 6 times",
+        "u10 [m s**-1] is eastward_wind at 10 m: 6 times",
         "not of use: ssr",
         "gillette-passi cannot run",
         "--set green_fraction=0",
@@ -216,7 +216,7 @@ def test_inspect_says_what_is_there_and_what_is_lacking(dustflux):
     ):
         assert words in text
     text = dustflux("inspect", path, *BARE).out
-    for words in ("gillette-passi can run", "tp in in.nc; the amount in the last 1 h", "no snow field"):
+    for words in ("gillette-passi can run", "tp in in.nc; the amount in 1 h", "no snow field"):
         assert words in text
 
 
