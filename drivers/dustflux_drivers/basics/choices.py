@@ -14,3 +14,4 @@ PRODUCTS = {
     "per-step": "the whole step before each time",
     "per-step-ahead": "the whole step after each time",
 }
+RAIN_KINDS = ("amount", "running-total", "hourly-total", "daily-total")  # of station records

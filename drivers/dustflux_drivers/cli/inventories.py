@@ -9,7 +9,9 @@ from dustflux_drivers.cli.options import (
     FlagGroup,
     add_command,
     add_output,
+    add_record_options,
     add_table_options,
+    add_utc_offset,
     add_weather_options,
     given_settings,
     table_options,
@@ -29,7 +31,7 @@ def add_commands(commands: Commands) -> None:
         "--grid", metavar="FILE|DEGREES", help="krige a table onto a file's grid, or one that fills --bbox"
     )
     group.add_argument("--partial-year", action="store_true", help="accept less than a year, and label the result so")
-    add_table_options(parser)
+    add_record_options(parser)
 
     parser = add_command(commands, "totals", totals)
     parser.add_argument("files", metavar="FILE", nargs="+", type=Path, help="netCDF from dustflux run or inventory")
@@ -37,14 +39,17 @@ def add_commands(commands: Commands) -> None:
     _add_region_options(parser)
 
     parser = add_command(commands, "storms", storms)
-    parser.add_argument("file", metavar="FILE", type=Path, help="storm days by station and month, or their dates")
+    parser.add_argument("file", metavar="FILE", type=Path, help="storm days by month, their dates, or raw records")
     add_output(parser, "OUT.csv", required=True)
+    group = parser.add_argument_group("raw records")
+    group.add_argument("--only-storms", action="store_true", help="count dust storms, not every report of dust")
+    add_utc_offset(group)
     add_table_options(parser)
 
 
 def _add_region_options(parser: argparse.ArgumentParser) -> FlagGroup:
     group = parser.add_argument_group("regions, elements and pictures")
-    group.add_argument("--regions", metavar="FILE", type=Path, help="GeoJSON polygons, or a mask")
+    group.add_argument("--regions", metavar="FILE", type=Path, help="polygons, or a mask")
     group.add_argument("--elements", metavar="Fe,Ca", help="also these elements; all means the usual eight")
     group.add_argument("--pictures", metavar="FOLDER", type=Path, help="draw maps and the regions' shares")
     return group
@@ -80,6 +85,9 @@ def totals(options: argparse.Namespace) -> None:
 
 def storms(options: argparse.Namespace) -> None:
     """Classify stations by how often they have dust storms."""
-    from dustflux_drivers.jobs.inventories.storm_days import write_classes
+    from dustflux_drivers.jobs.inventories.storm_days import Counting, write_classes
 
-    print(write_classes(options.file, table_options(options), Path(options.output), overwrite=options.overwrite))
+    counting = Counting(options.only_storms, options.utc_offset)
+    print(
+        write_classes(options.file, table_options(options), counting, Path(options.output), overwrite=options.overwrite)
+    )

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeAlias
 
-from dustflux_drivers.basics.choices import DATE_ORDERS, PRODUCTS
+from dustflux_drivers.basics.choices import DATE_ORDERS, PRODUCTS, RAIN_KINDS
 from dustflux_drivers.basics.documents import Document
 
 if TYPE_CHECKING:
@@ -104,10 +104,36 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--sheet", metavar="NAME", help="of an Excel workbook")
 
 
+def add_record_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say how to read a table, and what a station's wind and rain are."""
+    add_table_options(parser)
+    group = parser.add_argument_group("station records")
+    group.add_argument("--wind-height", metavar="METRES", type=float, help="the wind is brought from there to 10 m")
+    group.add_argument("--wind-roughness", metavar="METRES", type=float, help="z0 for that; default: FAO-56's grass")
+    group.add_argument("--rain-is", choices=RAIN_KINDS, help="what each value of rain is")
+
+
+def add_utc_offset(group: FlagGroup) -> None:
+    """Add the flag for local days."""
+    group.add_argument("--utc-offset", metavar="HOURS", type=_offset, help="the times are UTC; use days of this zone")
+
+
+def _offset(text: str) -> float:
+    if not abs(float(text)) <= 14:
+        raise argparse.ArgumentTypeError(f"{text} hours is no time zone")
+    return float(text)
+
+
 def table_options(options: argparse.Namespace) -> "TableOptions":
     """Return those flags as `TableOptions`."""
     from dustflux_drivers.tables.table import TableOptions
 
     return TableOptions(
-        dict(options.column), dict(options.unit), options.encoding, options.decimal, options.dates, options.sheet
+        dict(options.column),
+        dict(options.unit),
+        options.encoding,
+        options.decimal,
+        options.dates,
+        options.sheet,
+        *(getattr(options, name, None) for name in ("wind_height", "wind_roughness", "rain_is")),
     )

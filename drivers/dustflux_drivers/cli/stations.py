@@ -9,7 +9,9 @@ from dustflux_drivers.cli.options import (
     add_command,
     add_output,
     add_param,
+    add_record_options,
     add_table_options,
+    add_utc_offset,
     assignment,
     table_options,
 )
@@ -23,18 +25,21 @@ def add_commands(commands: Commands) -> None:
     parser = add_command(commands, "station", station)
     parser.add_argument("file", metavar="FILE", type=Path, help="wind records, or hours per wind class; CSV or Excel")
     add_output(parser, "OUT.csv", required=True)
-    parser.add_argument("--areas", metavar="FILE", type=Path, help="districts with land use and area; table or GeoJSON")
+    parser.add_argument(
+        "--areas", metavar="FILE", type=Path, help="districts with land use and area; table or polygons"
+    )
+    parser.add_argument("--records", metavar="OUT.csv", type=Path, help="also write the records as they were read")
     _add_erosion_options(parser)
 
     parser = add_command(commands, "receptor", receptor)
-    parser.add_argument("sources", metavar="SOURCES", type=Path, help="GeoJSON polygons, or the output of a run")
+    parser.add_argument("sources", metavar="SOURCES", type=Path, help="polygons, or the output of a run")
     parser.add_argument("--at", metavar="LAT,LON", required=True, type=_place, help="the receptor, in degrees")
     add_output(parser, "OUT.csv", required=True)
     parser.add_argument(
         "--winds", metavar="FILE", nargs="+", default=[], help="station records; for a run, its weather"
     )
     parser.add_argument("--pm10", metavar="FILE", type=Path, help="PM10 observed at the receptor")
-    parser.add_argument("--districts", metavar="FILE", type=Path, help="for a run: GeoJSON or a mask")
+    parser.add_argument("--districts", metavar="FILE", type=Path, help="for a run: polygons or a mask")
     parser.add_argument("--rose", metavar="OUT.png", type=Path, help="default: beside the output")
     _add_erosion_options(parser)
 
@@ -45,9 +50,7 @@ def add_commands(commands: Commands) -> None:
     target.add_argument(
         "--grid", metavar="FILE|DEGREES", help="write netCDF on a file's grid, or on one that fills --bbox"
     )
-    target.add_argument(
-        "--districts", metavar="FILE", type=Path, help="write CSV with the mean of each GeoJSON district"
-    )
+    target.add_argument("--districts", metavar="FILE", type=Path, help="write CSV with the mean of each polygon")
     parser.add_argument("--bbox", metavar="W,S,E,N", help="in degrees")
     add_table_options(parser)
 
@@ -68,8 +71,8 @@ def _add_erosion_options(parser: argparse.ArgumentParser) -> None:
         help="green_fraction or a soil fraction",
     )
     add_param(group)
-    group.add_argument("--utc-offset", metavar="HOURS", type=_offset, help="the times are UTC; use days of this zone")
-    add_table_options(parser)
+    add_utc_offset(group)
+    add_record_options(parser)
 
 
 def _place(text: str) -> tuple[float, float]:
@@ -80,12 +83,6 @@ def _place(text: str) -> tuple[float, float]:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not latitude,longitude in degrees")
-
-
-def _offset(text: str) -> float:
-    if not abs(float(text)) <= 14:
-        raise argparse.ArgumentTypeError(f"{text} hours is no time zone")
-    return float(text)
 
 
 def _erosion_options(options: argparse.Namespace) -> "ErosionOptions":
@@ -102,7 +99,11 @@ def station(options: argparse.Namespace) -> None:
     from dustflux_drivers.jobs.stations import commands
 
     output = Path(options.output)
-    print(commands.station(options.file, options.areas, _erosion_options(options), output, overwrite=options.overwrite))
+    print(
+        commands.station(
+            options.file, options.areas, _erosion_options(options), output, options.records, overwrite=options.overwrite
+        )
+    )
 
 
 def receptor(options: argparse.Namespace) -> None:

@@ -35,7 +35,7 @@ def add_commands(commands: Commands) -> None:
     goal.add_argument("--reference", metavar="FILE", type=Path, help="match this file's emission")
     parser.add_argument("--reference-variable", metavar="NAME", help="its flux, if that is not found by itself")
     parser.add_argument("--reference-units", metavar="UNITS", help="of that flux, or of WRF-Chem's accumulated EDUST")
-    parser.add_argument("--regions", metavar="FILE", help="GeoJSON polygons or a mask: a factor for each region")
+    parser.add_argument("--regions", metavar="FILE", help="polygons or a mask: a factor for each region")
     add_weather_options(parser)
 
     parser = add_command(commands, "report", report)

@@ -75,6 +75,7 @@ class SoilSamples:
         options.check_roles(SOIL_ROLES)
         table = Table.read(path, SOIL_ROLES, options)
         self._samples, self._fractions = Samples(table), soil_fractions(table)
+        table.require_units_read()
         self.notes = table.notes
 
     def at(self, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
-"""Polygons from GeoJSON, with their properties as a table."""
+"""Polygons, with their properties as a table."""
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -14,6 +15,7 @@ from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.extras import require
 from dustflux_drivers.basics.text import decode_text, read_bytes
 from dustflux_drivers.grids.grid import Grid, signed_degrees
+from dustflux_drivers.places import gis_files
 from dustflux_drivers.tables.columns import Role
 from dustflux_drivers.tables.rows import MAX_TABLE_BYTES
 from dustflux_drivers.tables.table import Table, TableOptions
@@ -29,8 +31,12 @@ def shapely_module() -> ModuleType:
     return require("shapely", "geo", "Working with polygons")
 
 
-def is_geojson(path: Path) -> bool:
-    """Tell GeoJSON from other files by its first character."""
+def holds_polygons(path: Path) -> bool:
+    """Tell GeoJSON, shapefiles and GeoPackages from other files."""
+    return _is_geojson(path) or gis_files.is_gis_file(path)
+
+
+def _is_geojson(path: Path) -> bool:
     try:
         with path.open("rb") as stream:
             return stream.read(256).lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n").startswith(b"{")
@@ -47,18 +53,10 @@ class Polygons:
 
     @classmethod
     def read(cls, path: Path, roles: Mapping[str, Role], options: TableOptions) -> "Polygons":
-        """Read a FeatureCollection or a single Feature."""
-        try:
-            document = json.loads(decode_text(read_bytes(path, MAX_TABLE_BYTES), str(path)))
-        except (json.JSONDecodeError, RecursionError) as error:
-            raise InputError(f"{path} is not valid GeoJSON: {error}.") from None
-        features = document.get("features", [document]) if isinstance(document, dict) else None
-        if not (isinstance(features, list) and features and all(isinstance(item, dict) for item in features)):
-            raise InputError(f"{path} holds no GeoJSON features.")
-        geometries = [_geometry(item, f"{path}, feature {number}") for number, item in enumerate(features, 1)]
-        properties: list[Document] = [
-            item["properties"] if isinstance(item.get("properties"), dict) else {} for item in features
-        ]
+        """Read GeoJSON, a shapefile or a GeoPackage."""
+        shapely_module()
+        shapes, properties = _geojson(path) if _is_geojson(path) else gis_files.read(path, roles, options)
+        geometries = [_checked(shape, f"{path}, feature {number}") for number, shape in enumerate(shapes, 1)]
         headings = list(dict.fromkeys(name for item in properties for name in item))
         rows = [["" if item.get(name) is None else str(item[name]) for name in headings] for item in properties]
         return cls(
@@ -105,12 +103,32 @@ class Polygons:
         return owner
 
 
-def _geometry(feature: Document, where: str) -> "shapely.Geometry":
+def _geojson(path: Path) -> tuple[list["shapely.Geometry"], list[Document]]:
+    """Read a FeatureCollection or a single Feature."""
     shapely = shapely_module()
     try:
-        geometry = shapely.force_2d(shapely.from_geojson(json.dumps(feature.get("geometry", feature))))
-    except shapely.errors.ShapelyError as error:
-        raise InputError(f"{where} has no valid geometry ({error}).") from None
+        document = json.loads(decode_text(read_bytes(path, MAX_TABLE_BYTES), str(path)))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid GeoJSON: {error}.") from None
+    features = document.get("features", [document]) if isinstance(document, dict) else None
+    if not (isinstance(features, list) and features and all(isinstance(item, dict) for item in features)):
+        raise InputError(f"{path} holds no GeoJSON features.")
+    shapes = []
+    for number, feature in enumerate(features, 1):
+        try:
+            shapes.append(shapely.from_geojson(json.dumps(feature.get("geometry", feature))))
+        except shapely.errors.ShapelyError as error:
+            raise InputError(f"{path}, feature {number} has no valid geometry ({error}).") from None
+    with suppress(KeyError, TypeError):  # GeoJSON before 2016 could name its CRS, and QGIS still does
+        shapes = gis_files.in_degrees(shapes, document["crs"]["properties"]["name"], path)
+    return shapes, [item["properties"] if isinstance(item.get("properties"), dict) else {} for item in features]
+
+
+def _checked(geometry: "shapely.Geometry | None", where: str) -> "shapely.Geometry":
+    shapely = shapely_module()
+    if geometry is None:
+        raise InputError(f"{where} has no geometry.")
+    geometry = shapely.force_2d(geometry)
     if geometry.geom_type not in ("Polygon", "MultiPolygon") or geometry.is_empty:
         raise InputError(
             f"{where} is {'empty' if geometry.is_empty else 'a ' + geometry.geom_type}; only polygons have an area."

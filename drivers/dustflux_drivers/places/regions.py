@@ -1,4 +1,4 @@
-"""Named regions on a grid, from GeoJSON polygons or a mask."""
+"""Named regions on a grid, from polygons or a mask."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +9,7 @@ from dustflux import InputError
 from dustflux_drivers.basics.settings import OptionalPath
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.grids.placement import place_map
-from dustflux_drivers.places.polygons import Polygons, is_geojson
+from dustflux_drivers.places.polygons import Polygons, holds_polygons
 from dustflux_drivers.storage import handles
 from dustflux_drivers.tables import columns
 from dustflux_drivers.tables.table import TableOptions
@@ -34,7 +34,9 @@ class Regions:
         if not file:
             return cls([EVERYWHERE], np.zeros(grid.size, int))
         path = Path(file)
-        names, of_cell = _from_polygons(path, grid) if path.is_file() and is_geojson(path) else _from_mask(path, grid)
+        names, of_cell = (
+            _from_polygons(path, grid) if path.is_file() and holds_polygons(path) else _from_mask(path, grid)
+        )
         if (of_cell < 0).all():
             raise InputError(f"No region of {path} holds a cell centre of the grid ({grid.describe()}).")
         if len(names) > MAX_REGIONS:

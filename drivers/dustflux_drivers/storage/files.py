@@ -101,16 +101,22 @@ def find_files(patterns: Iterable[str | os.PathLike[str]]) -> list[InputFile]:
 
 
 def is_table(path: Path) -> bool:
-    """Tell a CSV or Excel file from gridded data."""
+    """Tell a CSV or Excel file, zipped or not, from gridded data."""
     try:
         with path.open("rb") as stream:
             head = stream.read(_HEAD_BYTES)
         if head.startswith(b"PK"):
             with zipfile.ZipFile(path) as archive:
-                return "xl/workbook.xml" in archive.namelist()
+                names = archive.namelist()
+                return "xl/workbook.xml" in names or not any(_is_gridded(archive, name) for name in names[:1000])
     except (OSError, *_ZIP_ERRORS):
         return False
     return not _kind(head) and path.suffix.lower() not in _DATA_SUFFIXES
+
+
+def _is_gridded(archive: zipfile.ZipFile, name: str) -> bool:
+    with archive.open(name) as member:
+        return bool(_kind(member.read(_HEAD_BYTES))) or Path(name).suffix.lower() in _DATA_SUFFIXES
 
 
 def _data_files(path: Path, *, named: bool) -> Iterator[InputFile]:

@@ -1,5 +1,6 @@
 """The usual names of columns, in English and Chinese, and the units in their headings."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -35,10 +36,20 @@ UNITS: dict[str, dict[str, float]] = {
         **dict.fromkeys(("min", "minutes", "分钟"), 1 / 60),
     },
     "temperature": dict.fromkeys(
-        ("c", "degc", "celsius", "摄氏度", "k", "kelvin", "f", "degf"), 1.0
+        ("c", "degc", "celsius", "摄氏度", "k", "kelvin", "f", "degf", "0.1C", "01c"), 1.0
     ),  # they have offsets
-    "direction": dict.fromkeys(("deg", "degrees", "度"), 1.0),
+    "direction": {
+        **dict.fromkeys(("deg", "degrees", "degree", "度"), 1.0),
+        **dict.fromkeys(("10deg", "10sdeg", "tens", "tensofdegrees"), 10.0),
+        **dict.fromkeys(("rad", "radians"), math.degrees(1)),
+    },
+    "concentration": {
+        **dict.fromkeys(("ug/m3", "ugm3", "微克立方米"), 1.0),
+        **dict.fromkeys(("mg/m3", "mgm3", "毫克立方米"), 1000.0),
+    },
 }
+# Headings that are their own unit. Where it is empty, archives differ and the user must say.
+UNITS_OF_HEADINGS = {"sknt": "knots", "sped": "mph", "spd": "", "wspd": "", "p01i": "in", "p01m": "mm", "tp": "m"}
 
 
 def key(text: str) -> str:
@@ -94,10 +105,17 @@ WIND_SPEED = Role(
 )
 PRECIPITATION = Role(
     "precipitation",
-    "rain rainfall precip prcp prec pre pre1h rr p01m 降水 降水量 年降水量 降雨 降雨量 雨量 小时降水量 过去1小时降水量",
+    "rain rainfall precip prcp prec pre pre1h rr p01m p01i "
+    "降水 降水量 年降水量 降雨 降雨量 雨量 小时降水量 过去1小时降水量",
     "depth",
 )
+# Networks may give several amounts in a row, for periods that overlap.
+RAIN_ROLES = ("precipitation", *(f"precipitation_{number}" for number in range(2, 6)))
 TEMPERATURE = Role("temperature", "temp t2m tem tair airtemperature 气温 温度 平均气温 年均温", "temperature")
+DUST_REPORTS = (
+    Role("dust_reported"),
+    Role("present_weather", "presentwx wxcodes wx ww mw weather preswth 天气现象 现在天气"),
+)
 YEAR = Role("year", "yr yyyy 年 年份")
 TIME = (
     Role("time", "datetime timestamp validtime valid obstime localtime timeutc 时间 日期时间 观测时间 资料时间 时刻"),

@@ -7,13 +7,14 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from dustflux import InputError
 from dustflux_drivers.basics.extras import require
 from dustflux_drivers.basics.text import decode_text, read_bytes
+from dustflux_drivers.tables.archives import unpacked
 
 MAX_TABLE_BYTES = 256 * 2**20
 MAX_COLUMNS = 1000
@@ -33,8 +34,19 @@ class Sheet:
 
 
 def read_sheets(path: Path, encoding: str | None) -> list[Sheet]:
-    """Return a workbook's sheets, or a text file as one sheet. The content tells which it is."""
+    """Return a workbook's sheets, an archive's tables, or a text file as one sheet. The content tells which it is."""
     data = read_bytes(path, MAX_TABLE_BYTES)
+    members = unpacked(data, path, MAX_TABLE_BYTES)
+    if members is None:
+        return _sheets(data, path, encoding)
+    return [
+        replace(sheet, name=f"{name} {sheet.name}".strip())
+        for name, content in members.items()
+        for sheet in _sheets(content, path / name, encoding)
+    ]
+
+
+def _sheets(data: bytes, path: Path, encoding: str | None) -> list[Sheet]:
     if data.startswith((b"CDF", b"\x89HDF", b"GRIB")):
         raise InputError(f"{path} is a gridded file, not a table.")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

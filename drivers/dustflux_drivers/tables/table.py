@@ -39,12 +39,22 @@ class TableOptions:
     decimal: str | None = None
     dates: str | None = None  # dmy, mdy or ymd
     sheet: str | None = None
+    wind_height: float | None = None  # m
+    wind_roughness: float | None = None  # m, for the profile up to 10 m
+    rain_is: str | None = None
 
     def check_roles(self, roles: Mapping[str, Role]) -> None:
         """Refuse a column or unit for a role that the command does not have."""
         for name in (*self.columns, *self.units):
             if name not in roles:
                 raise unknown("column role", name, roles)
+
+    def refuse_for_grids(self) -> None:
+        """Refuse the flags that would do nothing to gridded weather."""
+        flags = {"unit": self.units, "wind-height": self.wind_height, "wind-roughness": self.wind_roughness}
+        for flag, value in (flags | {"rain-is": self.rain_is}).items():
+            if value not in (None, {}):
+                raise InputError(f"--{flag} is for station records, and would have no effect on gridded weather.")
 
     def for_side_table(self) -> "TableOptions":
         """Return the options that also hold for a command's other tables."""
@@ -75,7 +85,9 @@ class Table:
         *,
         delimiter: str = "",
         row_word: str = "line",
+        usual_units: Mapping[str, str] | None = None,
     ) -> None:
+        self._usual_units, self._units_read = usual_units or {}, set[str]()
         self.origin, self.headings, self.options = origin, headings, options
         self._roles, self._delimiter, self._row_word = roles, delimiter, row_word
         self.notes: list[str] = []
@@ -85,7 +97,12 @@ class Table:
     @classmethod
     def read(cls, path: Path, roles: Mapping[str, Role], options: TableOptions) -> "Table":
         """Read the sheet and find the header that name the most roles."""
-        sheets = [sheet for sheet in read_sheets(path, options.encoding) if sheet.rows]
+        return cls.of_sheets(path, read_sheets(path, options.encoding), roles, options)
+
+    @classmethod
+    def of_sheets(cls, path: Path, sheets: list[Sheet], roles: Mapping[str, Role], options: TableOptions) -> "Table":
+        """Do the same for a file that has been read."""
+        sheets = [sheet for sheet in sheets if sheet.rows]
         if options.sheet and sheets and sheets[0].name:
             if options.sheet not in (names := [sheet.name for sheet in sheets]):
                 raise unknown(f"sheet of {path}:", options.sheet, names)
@@ -100,15 +117,30 @@ class Table:
             )
         sheet, position = sheets[best[0]], headers[best[0]][1]
         origin = f"{path}, sheet {sheet.name}" if len(sheets) > 1 else str(path)
-        headings, rows, notes = _body(sheet, position, origin)
-        table = cls(
-            origin, headings, rows, roles, options, delimiter=sheet.delimiter, row_word="row" if sheet.name else "line"
-        )
+        headings, rows, notes = body_of(sheet, position, origin)
+        row_word = "line" if sheet.delimiter else "row"
+        table = cls(origin, headings, rows, roles, options, delimiter=sheet.delimiter, row_word=row_word)
         table.notes += notes
-        for name, heading in options.columns.items():
-            if name in roles and heading.lower() != "none" and name not in table:
-                raise unknown(f"column of {origin}:", heading, headings)
+        table.require_named_columns()
         return table
+
+    def require_named_columns(self) -> None:
+        """Refuse a --column that names no heading."""
+        for name, heading in self.options.columns.items():
+            if name in self._roles and heading.lower() != "none" and name not in self:
+                raise unknown(f"column of {self.origin}:", heading, self.headings)
+
+    def require_units_read(self, *parts: "Table") -> None:
+        """Refuse a --unit that has had no effect, once everything is read from this table and those cut from it."""
+        for role, unit in self.options.units.items():
+            if not any(role in table._units_read for table in (self, *parts)):
+                reason = "has no such column" if role not in self else "is not read with a unit for it"
+                raise InputError(f"--unit {role}={unit} would have no effect: {self.origin} {reason}.")
+
+    def told_unit(self, role: str) -> str:
+        """Return the unit that --unit gives a role, or nothing."""
+        self._units_read.add(role)
+        return key(self.options.units.get(role, ""))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -172,9 +204,9 @@ class Table:
             raise InputError(f"{self.where(row)}: {self.headings[index]}{cell} {complaint}.")
 
     def stated_unit(self, role: str) -> str:
-        """Return the unit from the flags or else the heading; empty if neither states one."""
+        """Return the unit from the flags, the layout or the heading; empty if none states one."""
         self.index(role)
-        return key(self.options.units.get(role, "")) or self._matches[role][0][1]
+        return self.told_unit(role) or key(self._usual_units.get(role, "")) or self._matches[role][0][1]
 
     def scale(self, role: str) -> float:
         """Return the size of a column's unit; without one it is the first of its kind."""
@@ -217,7 +249,7 @@ class Table:
         """Return a column of temperatures in degrees Celsius; `coded` values stand for missing ones."""
         self.scale(role)
         written, letter = self.numbers(role), self.stated_unit(role).removeprefix("deg")[:1]
-        values = {"k": written - 273.15, "f": (written - 32) / 1.8}.get(letter, written)
+        values = {"k": written - 273.15, "f": (written - 32) / 1.8, "0": written / 10}.get(letter, written)
         values = np.where(np.isin(np.abs(written), coded), np.nan, values)
         self.require(role, ~(np.abs(values) > 70), f"is impossible in degrees Celsius. Say --unit {role}=K or F")
         return values
@@ -309,7 +341,8 @@ def _best_header(sheet: Sheet, roles: Mapping[str, Role], options: TableOptions)
     return max(scores)[0], -max(scores)[2]
 
 
-def _body(sheet: Sheet, position: int, origin: str) -> tuple[list[str], list[tuple[int, list[str]]], list[str]]:
+def body_of(sheet: Sheet, position: int, origin: str) -> tuple[list[str], list[tuple[int, list[str]]], list[str]]:
+    """Return the headings in a row, the rows below it, and notes on what is set aside."""
     header, rows, notes = sheet.rows[position][1], sheet.rows[position + 1 :], []
     rows = [
         (line, cells)

@@ -73,6 +73,7 @@ class _Job:
         else:
             if extras.grid:
                 raise InputError("--grid is for a table of points. Gridded weather keeps its own grid.")
+            extras.table.refuse_for_grids()
             catalog = Catalog.scan(settings)
             self.planned, inputs = plan_inventory(catalog, settings, partial_year=extras.partial_year), catalog.paths
             self._grid = self.planned.plan.weather.grid

@@ -24,9 +24,11 @@ from dustflux_drivers.jobs.inventories.rates import (
     add_rates,
     climate_name,
 )
-from dustflux_drivers.jobs.stations import records
+from dustflux_drivers.jobs.stations import measurements, records
+from dustflux_drivers.jobs.stations.wind import height_factor
 from dustflux_drivers.tables import columns
 from dustflux_drivers.tables.columns import Role, key
+from dustflux_drivers.tables.networks.reading import StationTable
 from dustflux_drivers.tables.table import Table, TableOptions
 from dustflux_drivers.tables.times import has_times
 from dustflux_drivers.weather.supply import constant_value
@@ -57,7 +59,7 @@ def _seasonal(role: Role, season: str) -> Role:
 
 def _roles(symbols: Sequence[str]) -> dict[str, Role]:
     climate = (columns.WIND_SPEED, columns.PRECIPITATION, _EVAPORATION, columns.TEMPERATURE)
-    return records.ROLES | columns.roles(
+    return measurements.ROLES | columns.roles(
         climate,
         (_seasonal(role, season) for role in climate for season in SEASONS),
         (Role(name, "", "share") for name in (*_SHARES, "windy_share", *map(elements.field_of, symbols))),
@@ -101,17 +103,18 @@ def from_table(
 ) -> TableInventory:
     """Compute the rates for each row, or for each station if the table holds timed records."""
     roles = _roles(symbols)
-    options.check_roles(roles)
-    table = Table.read(path, roles, options)
+    source = StationTable.read(path, roles, options)
+    table = source.table
     if has_times(table):
-        result, table = _climate_of_records(table, roles, partial_year)
+        result, table = _climate_of_records(source, roles, partial_year)
         about = [name for name in ("station", "region", "latitude", "longitude", "area") if name in table]
         kept: dict[str, Column] = {table.heading(name): table.cells(name) for name in about}
     else:
         result = Inventory(_climate_of_rows(table))
         kept = _all_columns(table, roles)
     add_rates(result, _soil(table, constants, symbols, parameters), symbols, parameters, lambda row: _place(table, row))
-    result.notes += table.notes
+    result.notes += dict.fromkeys([*source.table.notes, *table.notes])
+    source.table.require_units_read(table)
     return TableInventory(result, table, kept)
 
 
@@ -138,6 +141,8 @@ def _climate_of_rows(table: Table) -> Columns:
     def has(quantity: str) -> bool:
         return quantity in table or any(climate_name(quantity, season) in table for season in SEASONS)
 
+    if table.options.rain_is:
+        raise InputError(f"--rain-is is for timed records, but {table.origin} holds means.")
     moisture = "temperature" if has("temperature") and not has("evaporation") else "evaporation"
     quantities = ("wind_speed", "precipitation", moisture)
     seasonal = any(climate_name(quantity, season) in table for quantity in CLIMATE for season in SEASONS)
@@ -150,7 +155,7 @@ def _climate_of_rows(table: Table) -> Columns:
             values = table.celsius(name) if quantity == "temperature" else table.amounts(name, 0, _LIMITS[quantity])
             table.require(name, ~np.isnan(values), "has no value")
             table.require(name, (values > 0) | (quantity != "evaporation"), "must be above zero")
-            climate[name] = values
+            climate[name] = values * (height_factor(table, name) if quantity == "wind_speed" else 1)
     add_annual_climate(climate)
     if "windy_share" in table:
         climate["windy_share"] = table.shares("windy_share")[:, 0]
@@ -159,12 +164,20 @@ def _climate_of_rows(table: Table) -> Columns:
     return climate
 
 
-def _climate_of_records(table: Table, roles: Mapping[str, Role], partial_year: bool) -> tuple[Inventory, Table]:
+def _climate_of_records(source: StationTable, roles: Mapping[str, Role], partial_year: bool) -> tuple[Inventory, Table]:
     """Return each station's climate, and the table of each station's first row."""
-    for role in ("wind_speed", "precipitation", "temperature"):
-        table.index(role)
-    winds = records.timed_records(table, None)
-    rows = winds.rows.assign(celsius=table.celsius("temperature", records.SENTINELS)[winds.rows.index])
+    table = source.table
+    table.index("temperature")
+    winds = records.timed_records(source, None)
+    if not winds.has_rain:
+        table.index("precipitation")
+    if source.layout and source.layout.rain_is == "occurrence" and not table.options.rain_is:
+        raise InputError(f"{table.origin}: {source.layout.caution}. To use them all the same, say --rain-is amount.")
+    rows = winds.rows.assign(celsius=table.celsius("temperature", measurements.SENTINELS)[winds.rows.index])
+    # A row without a wind takes no time from the one before it.
+    until = (rows["time"] + rows["hours"] * HOUR).where(rows["speed"].notna()).groupby(rows["station"]).ffill()
+    within, carried = rows["speed"].isna() & (rows["time"] < until - 1), ["speed", "celsius"]
+    rows.loc[within, carried] = rows.groupby("station")[carried].ffill()[within]
     rows["seconds"] = rows["interval"] * HOUR
     rows["rate"] = rows["rain"] / rows.groupby(["station", "time"])["seconds"].transform("sum")
     rows["season"] = seasons_of(rows["time"].to_numpy(), "standard")
@@ -191,6 +204,7 @@ def _climate_of_records(table: Table, roles: Mapping[str, Role], partial_year: b
     if result.partial_year:
         result.columns["partial_year"] = np.array(list(map(bool, lacking)), np.int8)
     counts = ", ".join(f"{tally.count:,} {tally.what}" for tally in winds.tallies if tally.count)
+    result.notes += [f"read in the layout of {winds.layout}"] if winds.layout else []
     result.notes += [f"{counts}; means are over the valid records", *without(winds.notes, records.NoSnowColumn)]
     places = [(table.lines[row], table.rows[row]) for row in first_rows]
     return result, Table(table.origin, table.headings, places, roles, table.options)

@@ -1,42 +1,62 @@
 """Dust-storm frequency classes from stations' records of storm days."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from dustflux import InputError
 from dustflux.storms import mean_storm_days, storm_frequency
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.jobs.inventories.from_table import REGION
 from dustflux_drivers.storage.target import check_targets
 from dustflux_drivers.tables import columns
 from dustflux_drivers.tables.columns import Role
-from dustflux_drivers.tables.table import Table, TableOptions
+from dustflux_drivers.tables.networks.reading import StationTable
+from dustflux_drivers.tables.table import TableOptions
 from dustflux_drivers.tables.times import has_times, read_times
+from dustflux_drivers.tables.weather_codes import DUST, STORM
 from dustflux_drivers.tables.writing import show, show_notes, write_csv
 
+_FEWEST_DAYS = 14
 _ROLES = columns.roles(
     (columns.STATION, REGION, columns.LATITUDE, columns.LONGITUDE),
     columns.TIME,
+    columns.DUST_REPORTS,
     Role("storm_days", "days duststormdays storm duststorm storms 沙尘暴日数 沙尘暴 日数"),
 )
 
 
-def write_classes(path: Path, options: TableOptions, output: Path, *, overwrite: bool) -> str:
+class Counting(NamedTuple):
+    """Which days of raw records count."""
+
+    only_storms: bool = False
+    utc_offset: float | None = None
+
+
+def write_classes(path: Path, options: TableOptions, counting: Counting, output: Path, *, overwrite: bool) -> str:
     """Write a row for each station, and return the report."""
     check_targets([output], [path], overwrite=overwrite)
-    stations, notes = classify_stations(path, options)
+    stations, notes = classify_stations(path, options, counting)
     write_csv(output, stations)
     return f"{show(stations)}\n{show_notes(notes)}"
 
 
-def classify_stations(path: Path, options: TableOptions) -> tuple[pd.DataFrame, list[str]]:
-    """Read counts by month or by year, or a list of storm dates; return a row per station, and notes."""
-    options.check_roles(_ROLES)
-    table = Table.read(path, _ROLES, options)
+def classify_stations(
+    path: Path, options: TableOptions, counting: Counting | None = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Read counts by month or by year, storm dates or raw records; return a row per station, and notes."""
+    source, counting = StationTable.read(path, _ROLES, options), counting or Counting()
+    table = source.table
+    dust = source.dust() if has_times(table) and "storm_days" not in table else None
     rows = pd.DataFrame({"station": table.names("station") if "station" in table else [""] * len(table)})
-    if has_times(table):
-        days = read_times(table) // timeaxis.DAY
+    if dust is not None:
+        rows, months = _months_of_reports(source, rows, dust, counting), 12
+    elif source.layout or counting.only_storms:
+        raise InputError(f"{table.origin} holds no reports of present weather. Name them: --column present_weather=...")
+    elif has_times(table):
+        days = read_times(table, counting.utc_offset) // timeaxis.DAY
         rows["year"], rows["month"] = np.divmod(timeaxis.months_of(days * timeaxis.DAY, "standard"), 12)
         rows["days"] = table.amounts("storm_days", 0, 31, missing=True) if "storm_days" in table else 1.0
         rows["when"], months = days, 12
@@ -51,7 +71,7 @@ def classify_stations(path: Path, options: TableOptions) -> tuple[pd.DataFrame, 
         table.require(
             "storm_days", ~(repeated & ~rows.duplicated()).to_numpy(), "contradicts an earlier row of that time"
         )
-    lists_only_storms = not (rows["days"] == 0).any()
+    lists_only_storms = dust is None and not (rows["days"] == 0).any()
     notes = [
         *table.notes,
         "the table holds no zero, so a month that it does not list had no storm"
@@ -81,4 +101,34 @@ def classify_stations(path: Path, options: TableOptions) -> tuple[pd.DataFrame, 
             }
             | {"frequency": storm_frequency(counts).label}
         )
+    table.require_units_read()
     return pd.DataFrame(stations), notes
+
+
+def _months_of_reports(source: StationTable, rows: pd.DataFrame, dust: np.ndarray, counting: Counting) -> pd.DataFrame:
+    """Count each month's days with dust. A month with records on few of its days is unknown."""
+    table, times = source.table, source.times(counting.utc_offset)
+    if counting.only_storms and "dust_reported" in table:
+        raise InputError(f"--only-storms needs weather codes; {table.heading('dust_reported')} does not tell storms.")
+    rows = rows.assign(row=rows.index, day=times // timeaxis.DAY, when=timeaxis.months_of(times, "standard"), dust=dust)
+    days = rows.dropna().groupby(["station", "when", "day"], sort=False).agg(row=("row", "min"), dust=("dust", "max"))
+    days["counted"] = days["dust"] >= (STORM if counting.only_storms else DUST)
+    months = days.groupby(["station", "when"], sort=False).agg(
+        row=("row", "min"), days=("counted", "sum"), recorded=("counted", "size")
+    )
+    months = months.reset_index().set_index("row")
+    months["days"] = months["days"].where(months["recorded"] >= _FEWEST_DAYS)
+    if (unknown := months.groupby("station")["days"].count() == 0).any():
+        station = f" for {unknown.idxmax()}" if unknown.idxmax() else ""
+        raise InputError(f"{table.origin} has no month with records on {_FEWEST_DAYS} days or more{station}.")
+    months["year"], months["month"] = np.divmod(months["when"], 12)
+    if source.layout:
+        table.notes.append(f"read in the layout of {source.layout.name}")
+    if lacking := 12 - months.dropna().groupby("station")["month"].nunique().min():
+        table.notes.append(f"up to {lacking} months of the year have no records, and add no days")
+    if not counting.only_storms:
+        table.notes.append(
+            f"every day with reported dust counts: {days['counted'].sum():,}, of which "
+            f"{(days['dust'] == STORM).sum():,} have the code of a dust storm (--only-storms)"
+        )
+    return months

@@ -16,7 +16,7 @@ from dustflux_drivers.jobs.stations.parcels import Parcels, read_parcels
 from dustflux_drivers.jobs.stations.polygon_sources import from_polygons
 from dustflux_drivers.jobs.stations.receptor import Arrivals, daily_means, read_observed
 from dustflux_drivers.jobs.stations.records import StationWinds, read_winds
-from dustflux_drivers.places.polygons import is_geojson
+from dustflux_drivers.places.polygons import holds_polygons
 from dustflux_drivers.places.regions import Regions
 from dustflux_drivers.readers.own_output import read_output
 from dustflux_drivers.storage.target import check_targets
@@ -57,11 +57,15 @@ class Receptor:
     districts: Path | None
 
 
-def station(records: Path, areas: Path | None, options: ErosionOptions, output: Path, *, overwrite: bool) -> str:
-    """Write the erosion of each year, and return the report."""
-    check_targets([output], [records, areas, options.soil], overwrite=overwrite)
+def station(
+    records: Path, areas: Path | None, options: ErosionOptions, output: Path, as_read: Path | None, *, overwrite: bool
+) -> str:
+    """Write the erosion of each year, perhaps the records as they were read, and return the report."""
+    check_targets([output, *filter(None, [as_read])], [records, areas, options.soil], overwrite=overwrite)
     winds, parcels, parameters = options.read(records, areas)
     table = yearly.yearly_erosion(winds, parcels, parameters)
+    if as_read:
+        write_csv(as_read, winds.as_read())
     write_csv(output, table)
     return yearly.report(table, winds, parcels)
 
@@ -76,7 +80,7 @@ def receptor(place: Receptor, options: ErosionOptions, output: Path, picture: Pa
     check_targets([output, picture], inputs, overwrite=overwrite)
     check_picture_name(picture)
     observed = read_observed(place.pm10, options.table.for_side_table(), options.utc_offset) if place.pm10 else None
-    if is_geojson(place.sources):
+    if holds_polygons(place.sources):
         arrivals, own_pm10, records = _arrivals_from_polygons(place, options)
         observed = own_pm10 if observed is None else observed
     else:
@@ -101,5 +105,6 @@ def _arrivals_from_run(place: Receptor, options: ErosionOptions) -> Arrivals:
     for flag in ("land_use", "year", "soil", "set", "param"):
         if getattr(options, flag):
             raise InputError(f"--{flag.replace('_', '-')} is for polygons. A run's dust is taken as it was computed.")
+    options.table.refuse_for_grids()
     with read_output(place.sources) as run:
         return from_run(run, place.winds, place.at, Regions.read(place.districts, run.grid), options.utc_offset)

@@ -11,7 +11,7 @@ from dustflux import LandUse, erosion
 from dustflux.errors import InputError, unknown
 from dustflux_drivers.grids.areas import HECTARE
 from dustflux_drivers.jobs.stations.records import StationWinds
-from dustflux_drivers.places.polygons import Polygons, is_geojson
+from dustflux_drivers.places.polygons import Polygons, holds_polygons
 from dustflux_drivers.tables import columns
 from dustflux_drivers.tables.columns import Role, key
 from dustflux_drivers.tables.soil import SOIL, soil_fractions
@@ -64,7 +64,7 @@ def read_parcels(
     constants: Mapping[str, str],
     options: TableOptions,
 ) -> Parcels:
-    """Return the erodible parcels of a table or GeoJSON file; without one, each land use at each station."""
+    """Return the erodible parcels of a table or polygons; without one, each land use at each station."""
     stations = list(winds.rows["station"].unique())
     uses = list(dict.fromkeys(map(land_use_named, land_uses)))
     for use in uses:
@@ -94,7 +94,7 @@ def read_parcels(
 
 
 def _from_file(path: Path, stations: list[str], uses: list[LandUse], options: TableOptions) -> Parcels:
-    polygons = Polygons.read(path, _ROLES, options) if is_geojson(path) else None
+    polygons = Polygons.read(path, _ROLES, options) if holds_polygons(path) else None
     table = polygons.table if polygons else Table.read(path, _ROLES, options)
     if polygons:
         districts = polygons.names("district")

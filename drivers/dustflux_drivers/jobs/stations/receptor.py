@@ -11,7 +11,7 @@ from dustflux.sizes import SizeBins
 from dustflux.transport import COMPASS, top_days_correlation
 from dustflux_drivers.basics.notes import Note
 from dustflux_drivers.basics.timeaxis import DAY
-from dustflux_drivers.jobs.stations.records import ROLES, measured
+from dustflux_drivers.jobs.stations.measurements import ROLES, pm10_of
 from dustflux_drivers.tables.table import Table, TableOptions
 from dustflux_drivers.tables.times import read_times
 from dustflux_drivers.tables.writing import show, show_notes
@@ -76,7 +76,7 @@ def daily_means(days: np.ndarray, values: np.ndarray) -> pd.Series:
 def read_observed(path: Path, options: TableOptions, utc_offset: float | None) -> pd.Series:
     """Read daily or finer PM10 observations as daily means."""
     table = Table.read(path, ROLES, options)
-    values = measured(table, "pm10", np.inf)[0]
+    values = pm10_of(table)
     if "station" in table and len(set(table.names("station"))) > 1:
         raise InputError(f"{path} holds several stations. Keep only the PM10 observed at the receptor.")
     times = read_times(table)

@@ -70,7 +70,7 @@ def _years(
 
 def describe_records(winds: StationWinds) -> str:
     """Report what was read and counted."""
-    lines = [f"Read from {winds.origin}"]
+    lines = [f"Read from {winds.origin}" + (f", in the layout of {winds.layout}" if winds.layout else "")]
     for tally in winds.tallies:
         treatment = f" ({tally.treatment})" if tally.treatment else ""
         lines.append(f"  {tally.count:>9,}  {tally.what}{treatment}")

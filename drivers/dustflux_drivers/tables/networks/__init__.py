@@ -1,0 +1,1 @@
+"""Station records as the networks publish them."""
