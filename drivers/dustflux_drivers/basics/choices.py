@@ -15,3 +15,6 @@ PRODUCTS = {
     "per-step-ahead": "the whole step after each time",
 }
 RAIN_KINDS = ("amount", "running-total", "hourly-total", "daily-total")  # of station records
+PRESETS = ("global",)
+ATLAS = "atlas"  # as a surface
+KOK_2021 = "kok2021"  # as regions, and as a target

@@ -13,7 +13,7 @@ from dustflux.elements import symbols
 from dustflux.errors import InputError, unknown
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
 from dustflux.sizes import SizeBins, size_bins
-from dustflux_drivers.basics.choices import FORMATS, MEANS, PRODUCTS
+from dustflux_drivers.basics.choices import ATLAS, FORMATS, KOK_2021, MEANS, PRESETS, PRODUCTS
 from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.text import decode_text, read_bytes
 
@@ -50,6 +50,7 @@ class Settings:
     inputs: Sequence[Input] = ()
     output: OptionalPath = None
     surface: Sequence[Input] = ()
+    preset: str | None = None
     scheme: str = DEFAULT_SCHEME
     set: Mapping[str, object] = field(default_factory=dict)
     param: Mapping[str, object] = field(default_factory=dict)
@@ -113,9 +114,10 @@ class Settings:
         every = self.checkpoint_every
         _expect("checkpoint_every", every, _is_number(every) and every >= 0, "a number of seconds")
         _expect("kemit", self.kemit, self.kemit is None or self.kemit in range(1, 201), "1 to 200 levels")
-        for name, choices in (("product", tuple(PRODUCTS)), ("mean", MEANS), ("format", FORMATS)):
+        for name, choices in (("product", tuple(PRODUCTS)), ("mean", MEANS), ("format", FORMATS), ("preset", PRESETS)):
             if getattr(self, name) not in (None, *choices):
                 raise unknown(name, getattr(self, name), choices)
+        normalise("set", {**self._preset().get("set", {}), **self.set})
         for name in ("start", "end"):
             if getattr(self, name) is not None:
                 normalise(name, str(getattr(self, name)).removesuffix("+00:00"))
@@ -128,6 +130,19 @@ class Settings:
         if self.mean and self.diagnostics:
             raise InputError("Diagnostics describe single steps, so they cannot be written together with means.")
         normalise("variables", {name: _mapped(name, entry) for name, entry in self.variables.items()})
+
+    @property
+    def uses_atlas(self) -> bool:
+        """Whether the atlas fills what the files and flags leave open."""
+        return ATLAS in self._preset().get("surface", ()) or any(is_built_in(entry, ATLAS) for entry in self.surface)
+
+    def all_param(self) -> dict[str, object]:
+        """Return the user's parameters, and the preset's if they are for this scheme."""
+        preset = self._preset()
+        return {**(preset["param"] if preset.get("scheme") == self.scheme else {}), **self.param}
+
+    def _preset(self) -> Document:
+        return read_toml(Path(__file__).with_name("presets") / f"{self.preset}.toml", _KEYS) if self.preset else {}
 
     def size_bins(self) -> SizeBins | None:
         """Return the bins to write: those asked for, else the format's, else the scheme's own."""
@@ -181,7 +196,7 @@ def read_config(path: Path) -> Document:
     def beside_config(entry: object) -> object:
         if isinstance(entry, list):
             return [beside_config(item) for item in entry]
-        if not isinstance(entry, str):
+        if not isinstance(entry, str) or (entry in (ATLAS, KOK_2021) and not (path.parent / entry).exists()):
             return entry
         holds, file = split_surface(entry)
         return f"{holds}{'=' if holds else ''}{path.parent / Path(str(file)).expanduser()}"
@@ -193,6 +208,8 @@ def as_config(settings: Settings) -> Document:
     """Return the settings that differ from the defaults as a config file holds them, with absolute paths."""
 
     def absolute(entry: Input) -> str:
+        if is_built_in(entry, ATLAS) or is_built_in(entry, KOK_2021):
+            return str(entry)
         holds, file = split_surface(entry)
         path = Path(str(file)).expanduser().absolute()
         return f"{holds}={path}" if holds else str(path)
@@ -219,6 +236,11 @@ def as_config(settings: Settings) -> Document:
         else:
             config[name] = value
     return config
+
+
+def is_built_in(entry: object, word: str) -> bool:
+    """Tell whether an entry is this word. A file of that name comes first."""
+    return isinstance(entry, str) and entry == word and not os.path.exists(word)
 
 
 def split_surface(entry: Input) -> tuple[str, Input]:

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeAlias
 
-from dustflux_drivers.basics.choices import DATE_ORDERS, PRODUCTS, RAIN_KINDS
+from dustflux_drivers.basics.choices import DATE_ORDERS, PRESETS, PRODUCTS, RAIN_KINDS
 from dustflux_drivers.basics.documents import Document
 
 if TYPE_CHECKING:
@@ -47,12 +47,15 @@ def add_weather_options(parser: argparse.ArgumentParser, *, scheme: bool = True)
     parser.add_argument("inputs", metavar="INPUT", nargs="*", help="files, folders or patterns")
     parser.add_argument("--config", metavar="RUN.toml", help="settings; flags take precedence")
     fields = parser.add_argument_group("fields and scheme")
-    fields.add_argument("--surface", metavar="[QUANTITY=]FILE", action="append", help="a surface map, on any grid")
+    fields.add_argument(
+        "--surface", metavar="[QUANTITY=]FILE", action="append", help="a map on any grid; atlas fills the rest"
+    )
     fields.add_argument(
         "--set", metavar="FIELD=VALUE", type=assignment, action="append", help="give a field one value, in SI"
     )
     if scheme:
         fields.add_argument("--scheme", metavar="NAME", help="the emission formula (default: gillette-passi)")
+    fields.add_argument("--preset", choices=PRESETS, help="a recommended set-up; other flags take precedence")
     add_param(fields)
     fields.add_argument("--product", choices=PRODUCTS, help="what period accumulated rain covers, if asked")
     maps = parser.add_argument_group("maps (needed only where a file leaves it open)")

@@ -1,4 +1,4 @@
-"""The commands compare, calibrate and report."""
+"""The commands compare, calibrate, evaluate and report."""
 
 import argparse
 from pathlib import Path
@@ -18,6 +18,7 @@ def add_commands(commands: Commands) -> None:
         default=[],
         help="a scheme, SCHEME:NAME=VALUE:..., or a config file; repeat it. Default: every scheme that can run",
     )
+    parser.add_argument("--same-total", action="store_true", help="scale maps and series to the first case's total")
     parser.add_argument("--series", metavar="OUT.csv", type=Path, help="also write the time series")
     _add_pictures(parser)
     add_weather_options(parser, scheme=False)
@@ -30,13 +31,17 @@ def add_commands(commands: Commands) -> None:
         metavar="[REGION=]MASS",
         action="append",
         default=[],
-        help="over the run's period, in kg or as 2.5Mt",
+        help="over the run's period, in kg or as 2.5Mt; or kok2021, the global budget by region",
     )
     goal.add_argument("--reference", metavar="FILE", type=Path, help="match this file's emission")
     parser.add_argument("--reference-variable", metavar="NAME", help="its flux, if that is not found by itself")
     parser.add_argument("--reference-units", metavar="UNITS", help="of that flux, or of WRF-Chem's accumulated EDUST")
     parser.add_argument("--regions", metavar="FILE", help="polygons or a mask: a factor for each region")
     add_weather_options(parser)
+
+    parser = add_command(commands, "evaluate", evaluate)
+    parser.add_argument("files", metavar="RUN.nc", nargs="+", type=Path, help="the output of a run, whole or in parts")
+    add_output(parser, "OUT.csv")
 
     parser = add_command(commands, "report", report)
     parser.add_argument("file", metavar="FILE", type=Path, help="the CF output of a run")
@@ -57,8 +62,12 @@ def compare(options: argparse.Namespace) -> None:
 
     team = Team(launched_communicator())
     # A config's own output is its run's, not this page.
-    settings = Settings.of(**given_settings(options, "cases", "series", "pictures") | {"output": options.output})
-    if text := compare.compare(settings, options.cases, options.series, options.pictures, team):
+    settings = Settings.of(
+        **given_settings(options, "cases", "series", "pictures", "same_total") | {"output": options.output}
+    )
+    if text := compare.compare(
+        settings, options.cases, options.series, options.pictures, team, same_total=options.same_total
+    ):
         print(text)
 
 
@@ -77,6 +86,13 @@ def calibrate(options: argparse.Namespace) -> None:
     goal = calibrate.Goal(options.target, reference if options.reference else None)
     if text := calibrate.calibrate(settings, goal, Path(options.output), overwrite=options.overwrite, team=team):
         print(text)
+
+
+def evaluate(options: argparse.Namespace) -> None:
+    """Set a run beside the global dust budget."""
+    from dustflux_drivers.jobs.tuning.budget import evaluate_runs
+
+    print(evaluate_runs(options.files, options.output and Path(options.output), overwrite=options.overwrite))
 
 
 def report(options: argparse.Namespace) -> None:

@@ -20,6 +20,7 @@ class Placement:
     columns: slice
     nearest: np.ndarray | None = None  # for each run cell, a cell of the window; None if they are the same
     members: np.ndarray | None = None  # for each window cell, the run cell that it lies in, or -1
+    outside: np.ndarray | None = None  # the run cells that the map does not cover
 
     @classmethod
     def of_part(cls, rows: np.ndarray, columns: np.ndarray) -> "Placement":
@@ -47,7 +48,10 @@ class Placement:
 
     def apply(self, window: np.ndarray, *, average: bool = False) -> np.ndarray:
         """Return the run's cells as a flat array. With `average`, a much finer map is averaged, not sampled."""
-        values = window.ravel()
+        values = self._on_cells(window.ravel(), average)
+        return values if self.outside is None else np.where(self.outside, np.float32(np.nan), values)
+
+    def _on_cells(self, values: np.ndarray, average: bool) -> np.ndarray:
         if self.nearest is None:
             return values
         picked = values[self.nearest]
@@ -59,16 +63,16 @@ class Placement:
         return np.where(counts > 0, sums / np.maximum(counts, 1), picked).astype(values.dtype)
 
 
-def place_map(source: Grid, target: Grid, origin: str, *, average: bool) -> Placement:
-    """Find each target cell in a map. A map that does not cover them all is an error."""
+def place_map(source: Grid, target: Grid, origin: str, *, average: bool, in_part: bool = False) -> Placement:
+    """Find each target cell in a map. A map that does not cover them all is an error, unless it may do so `in_part`."""
     if source.latitude is None:
         raise InputError(f"{origin} has no coordinates, and is not on the weather's grid.")
     rows, columns, inside = locate(source, *target.coordinates())
-    if not inside.all():
+    if not (inside.any() if in_part else inside.all()):
         raise InputError(
             f"{origin} does not cover the domain: {np.count_nonzero(~inside):,} of {target.size:,} cells lie outside "
             f"it, the first at {target.place(int(np.argmin(inside)))}. The map has {source.describe()}.\n"
-            "Use a larger map, or run a part of the domain with --bbox."
+            "Use a larger map, or run a part of the domain with --bbox. --surface atlas fills the fields that it has."
         )
     fineness = 0.0
     if average and min(target.shape) > 1 and source.layout != "points":
@@ -76,6 +80,7 @@ def place_map(source: Grid, target: Grid, origin: str, *, average: bool) -> Plac
         fineness = min(float(np.median(stride)) for stride in strides)
     margin = int(np.ceil(max(float(np.median(stride)) for stride in strides))) if fineness >= 2 else 0
     placement = Placement.of_cells(rows, columns, margin, source.shape)
+    placement = replace(placement, outside=None if inside.all() else ~inside.ravel())
     check_size(placement.window_shape, f"The part of {origin} under the domain", whole=True)
     if not margin:
         return placement

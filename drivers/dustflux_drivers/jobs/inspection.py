@@ -89,7 +89,7 @@ def _found_so_far(supplier: Supplier, needs: list[Need]) -> list[str]:
     lines = {}
     for need in needs:
         try:
-            if supply := supplier.find(need):
+            for supply in supplier.meet([need], "").values():
                 lines[supply.field] = f"  {supply.field}: {supply.describe()}"
         except InputError:
             continue  # the plan's own error tells of it
@@ -135,7 +135,7 @@ def starter_config(settings: Settings) -> str:
         value = stand_in_for(name).value or "..."
         shown = f'"{value}"' if FIELDS[name].classes else value
         lines.append(f"# {name} = {shown}  # no file holds it: add one, or assume a value")
-    parameters = scheme_named(settings.scheme).parameter_class.from_mapping(settings.param)
+    parameters = scheme_named(settings.scheme).parameter_class.from_mapping(settings.all_param())
     lines += ["", "[param]"]
     for item in fields(parameters):
         value = getattr(parameters, item.name)

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from dustflux import InputError
-from dustflux_drivers.basics.settings import OptionalPath
+from dustflux import InputError, budget
+from dustflux_drivers.basics.choices import KOK_2021
+from dustflux_drivers.basics.settings import OptionalPath, is_built_in
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.grids.placement import place_map
 from dustflux_drivers.places.polygons import Polygons, holds_polygons
@@ -33,6 +34,9 @@ class Regions:
         """Assign each cell by its centre. Without a file there is one region."""
         if not file:
             return cls([EVERYWHERE], np.zeros(grid.size, int))
+        if is_built_in(file, KOK_2021):
+            names = [region.name for region in budget.KOK_2021]
+            return cls([*names, ELSEWHERE], budget.region_of(*grid.coordinates()).ravel())
         path = Path(file)
         names, of_cell = (
             _from_polygons(path, grid) if path.is_file() and holds_polygons(path) else _from_mask(path, grid)

@@ -9,10 +9,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 
+from dustflux import atlas
 from dustflux_drivers.grids.grid import Grid, signed_degrees
 
 _DECADES = 4  # shown below the highest value
-_NO_DUST, _MISSING, _LINES = "#e6e6e6", "#9fb3c8", "#333333"
+_NO_DUST, _MISSING, _LINES, _COAST = "#e6e6e6", "#9fb3c8", "#333333", "#4a6478"
 _COLOURS = ListedColormap(colormaps["YlOrBr"](np.linspace(0.08, 1, 256)))
 _BACKDROP = ListedColormap([_NO_DUST, _MISSING])
 _KEY = "grey: no dust; blue: missing input"
@@ -103,8 +104,24 @@ class MapFrame:
             axes.set(xlabel="column", ylabel="row")
         return drawn
 
+    def coast(self, axes: Axes) -> None:
+        """Draw the atlas's coast."""
+        limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
+        if self._in_degrees:
+            (west, east), (south, north) = map(sorted, limits.values())
+            x, y = (
+                atlas.SPACING * (np.arange(math.floor(low / atlas.SPACING) - 1, high / atlas.SPACING + 1) + 0.5)
+                for low, high in ((west, east), (south, north))
+            )
+            water = atlas.nearest("water", y[:, None], x[None, :])
+        else:
+            x, y, water = self.x, self.y, atlas.nearest("water", *self._grid.coordinates())
+        if water.min() < 0.5 < water.max():
+            axes.contour(x, y, water, [0.5], colors=_COAST, linewidths=0.4)
+            axes.set(**limits)
+
     def outline(self, axes: Axes, inside: np.ndarray) -> None:
-        """Draw the border of some cells, such as the land."""
+        """Draw the border of some cells, such as a region."""
         if self.is_mesh and inside.any() and not inside.all():
             axes.contour(self.x, self.y, self.shaped(inside).astype(float), [0.5], colors=_LINES, linewidths=0.6)
 
@@ -139,6 +156,7 @@ def map_panels(
     drawn = []
     for axes, (name, values) in zip(all_axes, panels.items(), strict=False):
         drawn.append((is_fixed or bool((values > 0).any()), frame.draw(axes, values, scale, contours=contours)))
+        frame.coast(axes)
         for inside in outlines or []:
             frame.outline(axes, inside)
         axes.set_title(name, parse_math=False, fontsize=11)

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from dustflux.errors import InputError, unknown
 from dustflux.soil_water import WATER_DENSITY
-from dustflux_drivers.basics.settings import Input, Mapped, Settings, split_surface
+from dustflux_drivers.basics.choices import ATLAS
+from dustflux_drivers.basics.settings import Input, Mapped, Settings, is_built_in, split_surface
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.readers import cf, grib, mcip, rasters, wrf
 from dustflux_drivers.readers.arithmetic import Repacked
@@ -33,6 +34,7 @@ class Catalog:
     inputs: list[Contents] = field(default_factory=list)
     surfaces: list[Contents] = field(default_factory=list)
     paths: list[Path] = field(default_factory=list)
+    has_atlas: bool = False
     _grids: list[Grid] = field(default_factory=list)
     _as_described: set[str] = field(default_factory=set)  # the quantities, before legends are applied
 
@@ -47,7 +49,8 @@ class Catalog:
         check_legend_names(settings.legend)
         catalog = cls()
         catalog.inputs += catalog._scan(settings.inputs, settings, "")
-        for holds, file in map(split_surface, settings.surface):
+        catalog.has_atlas = settings.uses_atlas
+        for holds, file in (split_surface(entry) for entry in settings.surface if not is_built_in(entry, ATLAS)):
             catalog.surfaces += catalog._scan([file], settings, _quantity_named(holds))
         if not catalog.inputs:
             raise InputError(f"{settings.inputs[0]} holds only earlier dustflux output, no weather.")

@@ -42,7 +42,7 @@ class Domain:
         check_size((rows.size, columns.size), reference.file, whole=True)
         self.rows, self.columns = rows, columns
         self._own = Placement.of_part(rows, columns)
-        self._placements: dict[tuple[Grid, bool, bool], Placement] = {}
+        self._placements: dict[tuple[Grid, bool, bool, bool], Placement] = {}
         grid = self._whole if box is None else self._whole.part(rows, columns)
         area = self._areas()
         if area is None:
@@ -50,15 +50,17 @@ class Domain:
         area = np.ones(grid.shape) if area is None else area[np.ix_(rows, columns)]
         self.grid = replace(grid, area=area, wrf_header=reference.grid.wrf_header)
 
-    def place(self, variable: Variable, *, is_map: bool) -> Placed:
+    def place(self, variable: Variable, *, is_map: bool, in_part: bool = False) -> Placed:
         """Return a variable on the run's cells. Only a surface map may lie on another grid."""
-        key = (variable.grid, is_map, variable.quantity.averaged)
+        key = (variable.grid, is_map, variable.quantity.averaged, in_part)
         if key not in self._placements:
             if variable.grid.matches(self._whole) or variable.grid is self.reference.grid:
                 self._placements[key] = self._own
             elif is_map or same_cells(variable.grid, self._whole):
                 average = variable.quantity.averaged
-                self._placements[key] = place_map(variable.grid, self.grid, str(variable), average=average)
+                self._placements[key] = place_map(
+                    variable.grid, self.grid, str(variable), average=average, in_part=in_part
+                )
             else:
                 hint = "Run one domain at a time; a moving nest cannot be used." if self._whole.wrf else (
                     "Download them for the same area and grid, or give a surface map with --surface."

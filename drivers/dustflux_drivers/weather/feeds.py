@@ -1,15 +1,17 @@
 """Turning a chosen supply into values on the run's cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
-from dustflux import InputError
+from dustflux import InputError, atlas
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.basics.timeaxis import MONTH
 from dustflux_drivers.grids.grid import MAX_CELLS
+from dustflux_drivers.grids.land import atlas_on
 from dustflux_drivers.readers.description import Centre
 from dustflux_drivers.readers.quantities import Pace
 from dustflux_drivers.weather.domain import Domain, Placed
@@ -27,17 +29,20 @@ class Feed:
     recipe: Recipe
     parts: list[Series | np.ndarray]
     origin: str
+    where_missing: np.ndarray | None = None  # from the atlas
 
     def at(self, step: int, findings: Findings) -> np.ndarray:
         """Return the field on the run's cells as flat float32."""
         values = [part if isinstance(part, np.ndarray) else part.at(step, findings) for part in self.parts]
-        return self.recipe.make(*values).astype(np.float32, copy=False)
+        made = self.recipe.make(*values).astype(np.float32, copy=False)
+        return made if self.where_missing is None else np.where(np.isnan(made), self.where_missing, made)
 
 
 class FeedMaker:
     """Opens supplies on one domain and period, and keeps a record of how each field is read."""
 
-    def __init__(self, domain: Domain, steps: Steps, rain_hints: RainHints) -> None:
+    def __init__(self, domain: Domain, steps: Steps, rain_hints: RainHints, *, fill: bool = False) -> None:
+        self._fill = fill  # what maps leave open comes from the atlas
         self._domain, self._steps, self._rain_hints = domain, steps, rain_hints
         self._opened: dict[str, Feed | np.ndarray] = {}
         self.readings: dict[str, str] = {}
@@ -63,20 +68,37 @@ class FeedMaker:
 
     def _open(self, supply: Supply) -> Feed | np.ndarray:
         self.readings[supply.field] = supply.describe()
+        if supply.is_from_atlas:
+            return self._from_atlas(supply.field)
         if supply.recipe is None:
             return np.array(supply.constant, np.float32)
-        own_parts, ways = zip(*map(self._part, supply.ingredients), strict=True)
+        fills = self._fill and supply.field in (*atlas.MAPS, *atlas.SOIL)
+        own_parts, ways = zip(*(self._part(item, fills) for item in supply.ingredients), strict=True)
         parts = [*own_parts, *(self.open(other)[1] for other in supply.other_fields)]
         self.readings[supply.field] += "".join(f"; {way}" for way in dict.fromkeys(chain(*ways)) if way)
         feed = Feed(supply.recipe, parts, supply.describe())
         if not all(isinstance(part, np.ndarray) for part in parts):
-            return feed
+            if fills:
+                self.readings[supply.field] += "; from the atlas where it is missing"
+            return replace(feed, where_missing=self._from_atlas(supply.field)) if fills else feed
         try:
-            return feed.at(0, Findings())
+            values = feed.at(0, Findings())
         except InputError as error:
             raise InputError(f"{feed.origin}: {error}. Replace that table under [tables] in a config file.") from None
+        if fills and (missing := np.isnan(values)).any():
+            self.readings[supply.field] += f"; from the atlas in {missing.sum():,} cells that it leaves open"
+            return np.where(missing, self._from_atlas(supply.field), values)
+        return values
 
-    def _part(self, ingredient: Ingredient) -> tuple[Series | np.ndarray, list[str]]:
+    @cached_property
+    def _atlas(self) -> atlas.Atlas:
+        return atlas_on(self._domain.grid)
+
+    def _from_atlas(self, field: str) -> np.ndarray:
+        values = self._atlas[field]
+        return values.ravel() if values.ndim else values
+
+    def _part(self, ingredient: Ingredient, in_part: bool) -> tuple[Series | np.ndarray, list[str]]:
         variables, first = ingredient.variables, ingredient.variables[0]
         pace = first.quantity.pace
         stamps = [variable.times for variable in variables if variable.times is not None]
@@ -89,7 +111,7 @@ class FeedMaker:
             variables = variables[:1]
         elif not is_fixed and stamps and pace is Pace.SLOW:  # such as wrfout beside a geo_em
             variables = [variable for variable in variables if variable.times is not None]
-        sources = [self._domain.place(variable, is_map=ingredient.is_map) for variable in variables]
+        sources = [self._domain.place(variable, is_map=ingredient.is_map, in_part=in_part) for variable in variables]
         self.used_files |= {variable.file for variable in variables}
         self.notes += [remark for variable in variables for remark in variable.remarks]
         _check_percentages(sources[0])

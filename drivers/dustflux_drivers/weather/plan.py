@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from dustflux import InputError, Surface
+from dustflux import InputError, Surface, atlas
 from dustflux.fields import Need
 from dustflux_drivers.basics.notes import Note
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.grids.grid import Grid
+from dustflux_drivers.grids.land import ice_sheets
 from dustflux_drivers.readers.quantities import Pace
 from dustflux_drivers.readers.variable import Variable
 from dustflux_drivers.storage.stored_state import StoredState
@@ -21,6 +22,8 @@ from dustflux_drivers.weather.feeds import Feed, FeedMaker
 from dustflux_drivers.weather.rain import RainHints
 from dustflux_drivers.weather.stepping import Weather, choose_steps
 from dustflux_drivers.weather.supply import Supplier, Supply
+
+_GROUND = (*atlas.SOIL, "roughness_length", "threshold_friction_velocity")
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
         raise error
     state = StoredState.read(Path(settings.initial_state), domain.grid) if settings.initial_state else None
     steps, notes = choose_steps(pacing, settings, state, monthly=monthly)
-    maker = FeedMaker(domain, steps, RainHints(settings.product, pacing[0].is_analysis, state))
+    maker = FeedMaker(domain, steps, RainHints(settings.product, pacing[0].is_analysis, state), fill=catalog.has_atlas)
 
     def opened(needs: list[Need]) -> dict[str, Feed | np.ndarray]:
         met = supplier.meet(needs, purpose)
@@ -98,6 +101,11 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
     feeds: dict[str, Feed] = {}
     for demand in demands:
         surface = {name: np.asarray(values) for name, values in opened(demand.surface).items()}
+        mapped = [supply for supply in supplier.meet(demand.surface, purpose).values() if supply.recipe]
+        if any(supply.field in _GROUND for supply in mapped) and (ice := ice_sheets(domain.grid)) is not None:
+            # Soil maps give Antarctica and Greenland a soil: ERA5's is sand.
+            surface["erodible_fraction"] = np.where(ice, np.float32(0), surface.get("erodible_fraction", np.float32(1)))
+            notes.append("ice sheets and shelves do not emit, whatever soil the map gives them")
         if demand.scale:
             surface["scale_factor"] = surface.get("scale_factor", 1) * demand.scale(domain.grid)
         weather = opened(demand.weather(Surface(shape=(domain.grid.size,), **surface)))

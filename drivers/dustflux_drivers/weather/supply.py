@@ -1,12 +1,13 @@
 """Choosing where each field comes from, before anything is read."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dustflux import atlas
 from dustflux.class_tables import class_tables
 from dustflux.errors import InputError, unknown
 from dustflux.fields import FIELDS, Need
@@ -35,7 +36,7 @@ class Ingredient:
 
 @dataclass(frozen=True)
 class Supply:
-    """A field's origin: a constant, or a recipe with its ingredients."""
+    """A field's origin: a constant, a recipe with its ingredients, or else the atlas."""
 
     field: str
     constant: float | None = None
@@ -44,15 +45,27 @@ class Supply:
     other_fields: tuple["Supply", ...] = ()  # that the recipe also takes
     fallbacks: tuple["Supply", ...] = ()  # for when this one lacks records
 
+    @property
+    def is_from_atlas(self) -> bool:
+        """Whether nothing else gives the field."""
+        return self.recipe is None and self.constant is None
+
     def describe(self) -> str:
         """Say where the field comes from."""
+        if self.is_from_atlas and self.field in atlas.SOIL:
+            return f"from the atlas, which has only one typical desert soil: {self._named(atlas.SOIL[self.field])}"
+        if self.is_from_atlas:
+            return "from the atlas" + ("; a yearly mean" if self.field == "green_fraction" else "")
         if self.recipe is None:
-            classes = FIELDS[self.field].classes
-            return f"set to {classes(int(self.constant or 0)).label if classes else format(self.constant, 'g')}"
+            return f"set to {self._named(self.constant or 0)}"
         names = ", ".join(dict.fromkeys(item.variables[0].name for item in self.ingredients))
         files = list(dict.fromkeys(variable.file for item in self.ingredients for variable in item.variables))
         where = files[0] if len(files) == 1 else f"{len(files)} files"
         return f"{names} in {where}" + (f" ({self.recipe.how})" if self.recipe.how else "")
+
+    def _named(self, value: float) -> str:
+        classes = FIELDS[self.field].classes
+        return classes(int(value)).label if classes else f"{value:g}"
 
 
 class Supplier:
@@ -98,11 +111,12 @@ class Supplier:
         supplies: dict[Need, Supply] = {}
         complaints: list[str] = []
         lacking: dict[str, str] = {}
-        for need in dict.fromkeys(needs):
+        needs = list(dict.fromkeys(needs))
+        for need in needs:
             if any(supply.field == need.unless for supply in supplies.values()):
                 continue
             try:
-                if supply := self.find(need):
+                if supply := self.find(need) or self._from_atlas(need, needs):
                     supplies[need] = supply
                 elif not need.optional:
                     lacking.setdefault(need.shown or need.any_of[0], f"  {self.absence(need)}")
@@ -123,6 +137,8 @@ class Supplier:
             names = [self._usual_names(quantity) for quantity in recipe.quantities]
             ways += names[0] if len(names) == 1 else [" + ".join(own[0] for own in names)]
         add = "Add the file that holds it" if QUANTITIES[wanted].pace is Pace.FAST else "Give a map with --surface"
+        if atlas.offer(need):
+            add = "Take it from the built-in maps with --surface atlas, or give a map with --surface FILE"
         meaning, value = stand_in_for(wanted)
         flag = f" with --set {wanted}={value}" if value else ""
         remedy = f"{add}, or {meaning}{flag}" if wanted in FIELDS else add
@@ -135,6 +151,10 @@ class Supplier:
             return "; ".join(filter(None, [need.without, self._hint(need)]))
         unread = self._without_legend(need, self.catalog.in_inputs)
         return f"{unread.name} is not used: {request_for_legend(unread)}" if unread else ""
+
+    def _from_atlas(self, need: Need, all_needs: Sequence[Need] = ()) -> Supply | None:
+        name = atlas.offer(need, all_needs) if self.catalog.has_atlas else None
+        return Supply(name) if name else None
 
     def _hint(self, need: Need) -> str:
         if unread := self._without_legend(need, self.catalog.in_inputs):
@@ -161,7 +181,7 @@ class Supplier:
 
     def _supplies(self, recipe: Recipe, ingredients: tuple[Ingredient, ...]) -> list[Supply]:
         """Return a supply for each series that the ingredients' variables form."""
-        other_fields = [self.find(Need((name,))) for name in recipe.other_fields]
+        other_fields = [self.find(Need((name,))) or self._from_atlas(Need((name,))) for name in recipe.other_fields]
         if None in other_fields:
             first = ingredients[0].variables[0]
             raise InputError(

@@ -63,7 +63,18 @@ class _Job:
         self.planned: InventoryPlan | None = None
         if len(settings.inputs) == 1 and is_table(table := Path(str(settings.inputs[0]))):
             inputs = [table]
-            for name in ("surface", "start", "end", "product", "step", "bbox", "map_scale", "map_fill", "legend"):
+            for name in (
+                "surface",
+                "preset",
+                "start",
+                "end",
+                "product",
+                "step",
+                "bbox",
+                "map_scale",
+                "map_fill",
+                "legend",
+            ):
                 if getattr(settings, name) and not (name == "bbox" and extras.grid):
                     raise InputError(f"--{name.replace('_', '-')} is for gridded weather, not for a table.")
             self.rows = from_table(

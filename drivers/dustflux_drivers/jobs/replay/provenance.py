@@ -7,8 +7,9 @@ from pathlib import Path
 
 from dustflux import __version__
 from dustflux.schemes import scheme_named
+from dustflux_drivers.basics.choices import ATLAS, KOK_2021
 from dustflux_drivers.basics.documents import Document
-from dustflux_drivers.basics.settings import PATH_KEYS, Settings, split_surface
+from dustflux_drivers.basics.settings import PATH_KEYS, Settings, is_built_in, split_surface
 from dustflux_drivers.jobs.replay.summary import Summary
 from dustflux_drivers.storage.marks import OWN_OUTPUT_MARK
 from dustflux_drivers.weather.catalog import Catalog
@@ -21,15 +22,17 @@ VERSION = "the version of dustflux"
 def side_inputs(settings: Settings) -> list[Path]:
     """Return the files that a run reads besides weather and surface."""
     paths = [getattr(settings, name) for name in PATH_KEYS if name not in _NO_EFFECT_ON_VALUES]
-    return [Path(path) for path in paths if path]
+    return [Path(path) for path in paths if path and not is_built_in(path, KOK_2021)]
 
 
 def recorded_settings(settings: Settings, catalog: Catalog) -> Document:
     """Return every setting that bears on the result, defaults included, as JSON can hold it."""
     recorded = {name: value for name, value in vars(settings).items() if name not in _NO_EFFECT_ON_VALUES}
-    recorded["param"] = scheme_named(settings.scheme).parameter_class.from_mapping(settings.param).as_dict()
+    recorded["param"] = scheme_named(settings.scheme).parameter_class.from_mapping(settings.all_param()).as_dict()
     for name, files in (("inputs", catalog.inputs), ("surface", catalog.surfaces)):
         recorded[name] = list(dict.fromkeys(str(contents.path) for contents in files if contents.path))
+    if settings.uses_atlas:
+        recorded[ATLAS] = True
     recorded["surface_holds"] = [split_surface(entry)[0] for entry in settings.surface]
     return dict(json.loads(json.dumps(recorded, default=str)))
 

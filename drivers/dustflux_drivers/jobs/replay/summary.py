@@ -8,6 +8,7 @@ import numpy as np
 from dustflux import LimitingFactor
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.notes import worded
+from dustflux_drivers.grids.land import unlikely_sources
 from dustflux_drivers.jobs.replay.counts import Counts
 from dustflux_drivers.weather.plan import Plan
 
@@ -57,7 +58,7 @@ class Summary:
             steps.label(step) if flux else "",
             {factor.label: int(counts.cell_steps[factor]) for factor in LimitingFactor},
             plan.readings,
-            worded([*plan.notes, *findings.notes()]),
+            worded([*plan.notes, *findings.notes(), *unlikely_sources(grid, mass * grid.area.ravel())]),
         )
 
     def facts(self) -> list[tuple[str, str]]:

@@ -7,7 +7,7 @@ import numpy as np
 from dustflux import EmissionModel, LimitingFactor, ModelState, Surface, elements
 from dustflux.errors import unknown
 from dustflux.fields import Need
-from dustflux.schemes import scheme_named
+from dustflux.schemes import DEFAULT_SCHEME, scheme_named
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.jobs.replay.counts import Counts, Peak, highest
@@ -23,7 +23,7 @@ _VALID = "valid_time_fraction"
 def scheme_demand(settings: Settings) -> Demand:
     """Return what the settings' scheme and elements want from the files."""
     scheme = scheme_named(settings.scheme)
-    parameters = scheme.parameter_class.from_mapping(settings.param)
+    parameters = scheme.parameter_class.from_mapping(settings.all_param())
     surface = [
         *scheme.surface_needs(parameters),
         *elements.needs(settings.elements),
@@ -32,6 +32,8 @@ def scheme_demand(settings: Settings) -> Demand:
     cautions = scheme.cautions(parameters) + [
         f"the flux is scaled by {value:.6g} in {name}" for name, value in list(settings.scale.items())[:10]
     ]
+    if settings.preset and settings.scheme != DEFAULT_SCHEME:
+        cautions.append(f"--preset {settings.preset} gives {settings.scheme} its maps, but no fitted parameters")
     scale = partial(_scale_by_region, settings) if settings.scale else None
     return Demand(settings.scheme, surface, partial(scheme.weather_needs, parameters), cautions, scale)
 
@@ -59,7 +61,7 @@ class TileModel:
             elements=settings.elements,
             diagnostics=settings.diagnostics or ["limiting_factor"],
             threads=1,
-            **settings.param,
+            **settings.all_param(),
         )
         self.mass = np.zeros(self.model.surface.size)  # kg m-2
         self.counts = Counts()

@@ -8,11 +8,15 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
+from dustflux import budget
 from dustflux.errors import InputError, unknown
+from dustflux_drivers.basics.choices import KOK_2021
 from dustflux_drivers.basics.settings import Settings, as_config
 from dustflux_drivers.basics.team import Team
+from dustflux_drivers.basics.timeaxis import DAY
 from dustflux_drivers.jobs.replay.tile import scheme_demand
 from dustflux_drivers.jobs.replay.trial import Outcome, run_cases
+from dustflux_drivers.jobs.tuning.budget import WHOLE, coverage, seasons_in, shortness
 from dustflux_drivers.jobs.tuning.reference import Reference, reference_mass
 from dustflux_drivers.places.regions import EVERYWHERE, Regions
 from dustflux_drivers.storage import handles
@@ -36,6 +40,10 @@ class Goal:
 def calibrate(settings: Settings, goal: Goal, config: Path, *, overwrite: bool, team: Team) -> str | None:
     """Write a config that meets the goal, and return the report on the first rank. Earlier factors are replaced."""
     unscaled = replace(settings, scale={})
+    if KOK_2021 in goal.targets:
+        if len(goal.targets) > 1 or settings.regions not in (None, KOK_2021):
+            raise InputError(f"--target {KOK_2021} has its own regions, and takes no other target.")
+        unscaled, goal = replace(unscaled, regions=KOK_2021), Goal([])
     with team.guarded(), handles.reading():
         plan, regions, targets = team.from_root(lambda: _prepare(unscaled, goal, config, overwrite))
         outcomes = run_cases(team, plan, [unscaled])
@@ -77,6 +85,21 @@ def _prepare(settings: Settings, goal: Goal, config: Path, overwrite: bool) -> t
     return plan, regions, targets
 
 
+def _budget_targets(plan: Plan, outcome: Outcome, notes: list[str]) -> dict[str, float]:
+    """Return what Kok et al. (2021) give the covered regions in the run's time, and add to the notes."""
+    steps, covered = plan.weather.steps, coverage(plan.weather.grid, outcome.ever_valid)
+    seconds, regions = float(steps.durations.sum()), list(zip(budget.KOK_2021, covered, strict=False))
+    targets = {
+        own.name: own.emission * budget.TERAGRAM * seconds / budget.YEAR for own, share in regions if share >= WHOLE
+    }
+    if not targets:
+        best = max(regions, key=lambda pair: pair[1])
+        raise InputError(f"The weather covers none of the nine source regions; of {best[0].name} it has {best[1]:.0%}.")
+    notes += [f"{own.name} is covered only in part ({share:.0%})" for own, share in regions if 0 < share < WHOLE]
+    notes += shortness(seconds / DAY, np.unique(seasons_in(steps.starts, steps.calendar)).size)
+    return targets
+
+
 def _write(
     settings: Settings, config: Path, outcome: Outcome, plan: Plan, regions: Regions, targets: dict[str, float]
 ) -> str:
@@ -87,16 +110,21 @@ def _write(
             strict=True,
         )
     )
+    notes = outcome.summary.notes + regions.notes
+    if is_budget := not targets:
+        targets = _budget_targets(plan, outcome, notes)
     if hopeless := [name for name, target in targets.items() if target > _LARGEST_FACTOR * emitted[name]]:
         where = "the domain" if hopeless == [EVERYWHERE] else ", ".join(hopeless)
         raise InputError(
             f"{settings.scheme} emits nothing, or next to nothing, in {where}, so no factor can meet the target."
         )
     factors = {name: target / emitted[name] if emitted[name] else 1.0 for name, target in targets.items()}
-    notes = outcome.summary.notes + regions.notes
+    if is_budget:
+        factors[EVERYWHERE] = sum(targets.values()) / sum(emitted[name] for name in targets)
+        notes.append(f"all other land takes the factor of these regions together, {factors[EVERYWHERE]:.6g}")
     if any(not 1 / _SUSPICIOUS_FACTOR < factor < _SUSPICIOUS_FACTOR for factor in factors.values() if factor):
         notes.append("a factor beyond 100 either way often means a wrong unit or period, not a need for tuning")
-    if untouched := [name for name in regions.names if name not in targets]:
+    if untouched := [name for name in regions.names if name not in targets and not is_budget]:
         notes.append(f"no target, so no scaling, in {', '.join(untouched)[:300]}")
     with whole_file(config) as temporary:
         about = f"# Calibrated on {plan.weather.grid.describe()}; {plan.weather.steps.describe()}.\n"

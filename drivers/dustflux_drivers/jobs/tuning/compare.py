@@ -10,6 +10,7 @@ from dustflux import InputError
 from dustflux.errors import unknown
 from dustflux.schemes import scheme_named, scheme_names
 from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics.choices import ATLAS
 from dustflux_drivers.basics.settings import OptionalPath, Settings
 from dustflux_drivers.basics.team import Team
 from dustflux_drivers.jobs.replay.tile import scheme_demand
@@ -25,16 +26,22 @@ from dustflux_drivers.weather.plan import Plan, make_plan
 
 MAX_CASES = 12
 
-_OWN_TO_A_CASE = ("scheme", "param", "scale", "regions")
 
-
-def compare(settings: Settings, names: list[str], series: Path | None, pictures: Path | None, team: Team) -> str | None:
+def compare(
+    settings: Settings,
+    names: list[str],
+    series: Path | None,
+    pictures: Path | None,
+    team: Team,
+    *,
+    same_total: bool = False,
+) -> str | None:
     """Write the page and return the report on the first rank. Without names, every scheme that can run is taken."""
     with team.guarded(), handles.reading():
         plan, cases = team.from_root(lambda: _prepare(settings, names, [series, *picture_paths(pictures)]))
         outcomes = run_cases(team, plan, list(cases.values()))
         return team.on_root(
-            lambda: _write(plan, dict(zip(cases, outcomes, strict=True)), settings.output, series, pictures)
+            lambda: _write(plan, dict(zip(cases, outcomes, strict=True)), settings.output, series, pictures, same_total)
         )
 
 
@@ -46,7 +53,10 @@ def _case(name: str, settings: Settings) -> Settings:
             key: str(settings.set.get(key)).removesuffix(".0") for key in own.set
         }:
             raise InputError(f"{name} sets fields that this comparison does not. All cases share one --set.")
-        return replace(settings, **{key: getattr(own, key) for key in _OWN_TO_A_CASE})
+        if own.uses_atlas and not settings.uses_atlas:
+            raise InputError(f"{name} uses the atlas. All cases share their maps, so add --surface atlas.")
+        settings = replace(settings, preset=None, surface=[*settings.surface, *[ATLAS] * settings.uses_atlas])
+        return replace(settings, scheme=own.scheme, param=own.all_param(), scale=own.scale, regions=own.regions)
     scheme, *pairs = name.split(":")
     known = [item.name for item in fields(scheme_named(scheme).parameter_class)]
     shared = {key: value for key, value in settings.param.items() if key in known}
@@ -95,12 +105,24 @@ def _correlations(outcomes: dict[str, Outcome], area: np.ndarray) -> np.ndarray:
 
 
 def _write(
-    plan: Plan, outcomes: dict[str, Outcome], output: OptionalPath, series: Path | None, pictures: Path | None
+    plan: Plan,
+    outcomes: dict[str, Outcome],
+    output: OptionalPath,
+    series: Path | None,
+    pictures: Path | None,
+    same_total: bool,
 ) -> str:
     grid, steps, names = plan.weather.grid, plan.weather.steps, list(outcomes)
     summaries = [outcome.summary for outcome in outcomes.values()]
-    headings = ("case", "total, kg", "of the first", "emitting cell-steps", "missing cell-steps", "peak, kg m-2 s-1")
-    totals = [
+    headings: tuple[str, ...] = (
+        "case",
+        "total, kg",
+        "of the first",
+        "emitting cell-steps",
+        "missing cell-steps",
+        "peak, kg m-2 s-1",
+    )
+    totals: list[tuple[str, ...]] = [
         (
             name,
             f"{own.total_mass:.4e}",
@@ -110,6 +132,16 @@ def _write(
         )
         for name, own in zip(names, summaries, strict=True)
     ]
+    if same_total:
+        common = next((own.total_mass for own in summaries if own.total_mass), 0.0)
+        factors = [common / own.total_mass if own.total_mass else 1.0 for own in summaries]
+        outcomes = {
+            name: replace(own, mass=own.mass * factor, rates=own.rates * factor)
+            for (name, own), factor in zip(outcomes.items(), factors, strict=True)
+        }
+        headings += ("scaled by",)
+        totals = [(*row, f"{factor:.4g}") for row, factor in zip(totals, factors, strict=True)]
+    scaled = ", scaled to the same total" if same_total else ""
     numbers = [str(number) for number in range(1, len(names) + 1)]
     correlations = [
         (f"{number} {name}", *("" if np.isnan(r) else f"{r:.3f}" for r in row))
@@ -130,11 +162,8 @@ def _write(
         page.heading("Totals")
         page.table(totals, headings)
         page.heading("Where")
-        land = [fraction > 0.5 for share in plan.shares if (fraction := share.land_map()) is not None]
         maps = {name: np.where(outcome.ever_valid, 1000 * outcome.mass, np.nan) for name, outcome in outcomes.items()}
-        page.picture(
-            "map", map_panels(grid, maps, "Emitted dust", "g m$^{-2}$", outlines=land[:1]), "A map for each case"
-        )
+        page.picture("map", map_panels(grid, maps, f"Emitted dust{scaled}", "g m$^{-2}$"), "A map for each case")
         page.text(about_r + ":")
         page.table(correlations, ("", *numbers))
         page.heading("When")
@@ -143,7 +172,9 @@ def _write(
             {name: own.rates for name, own in outcomes.items()},
         )
         page.picture(
-            "series", series_figure(bounds, steps.calendar, rates, "emission, kg s$^{-1}$"), "Emission through time"
+            "series",
+            series_figure(bounds, steps.calendar, rates, f"emission{scaled}, kg s$^{{-1}}$"),
+            "Emission through time",
         )
         page.heading("Assumptions")
         page.items(summaries[0].notes or ["none"])

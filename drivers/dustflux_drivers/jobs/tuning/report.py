@@ -13,6 +13,7 @@ from dustflux.sizes import WHOLE, SizeBins, transfer_matrix
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.jobs.replay.summary import Summary
+from dustflux_drivers.jobs.tuning.budget import Budget, Part
 from dustflux_drivers.jobs.tuning.page import Page, picture_paths
 from dustflux_drivers.plots.maps import log_scale, map_panels
 from dustflux_drivers.plots.saving import as_png
@@ -57,17 +58,16 @@ def report_page(output: RunOutput) -> Page:
             f"This file was changed after its run. It now holds {kilograms:.4e} kg, which the pictures and sizes show."
         )
     page.heading("Where")
-    land = _land(output)
     page.picture(
         "map",
-        map_panels(output.grid, {"": 1000 * total}, "Emitted dust", "g m$^{-2}$", outlines=land),
+        map_panels(output.grid, {"": 1000 * total}, "Emitted dust", "g m$^{-2}$"),
         "Map of the emitted dust",
     )
-    page.text(
-        "Lines mark the edge of the land in the run's own mask."
-        if land
-        else "The run had no map of land and sea, so no coast is drawn."
-    )
+    if (budget := Budget.of([Part.of(output, total)])).applies:
+        page.heading("Against the global budget")
+        page.text(budget.verdict)
+        page.table(budget.shown().to_numpy().tolist(), list(budget.shown()))
+        page.items(budget.notes)
     page.heading("When")
     page.picture(
         "series",
@@ -101,10 +101,6 @@ def report_page(output: RunOutput) -> Page:
     return page
 
 
-def _land(output: RunOutput) -> list[np.ndarray]:
-    return [output.read("land_fraction") > 0.5] if "land_fraction" in output.dataset.variables else []
-
-
 def _setting_rows(settings: Document) -> Iterator[tuple[str, str]]:
     for name, value in settings.items():
         if isinstance(value, dict):
@@ -132,7 +128,6 @@ def write_animation(output: RunOutput, path: Path) -> None:
             yield 1e9 * total / output.durations[group].sum()
 
     scale, frames = log_scale(np.array([np.nanmax(flux, initial=0) for flux in micrograms()])), []
-    land = _land(output)
     for group, flux in zip(groups, micrograms(), strict=True):
         when = " to ".join(
             dict.fromkeys(timeaxis.label(time, output.calendar) for time in output.times[group[[0, -1]]])
@@ -142,7 +137,6 @@ def write_animation(output: RunOutput, path: Path) -> None:
             {f"{when} UTC": flux},
             "Dust emission",
             "µg m$^{-2}$ s$^{-1}$",
-            outlines=land,
             scale=scale,
         )
         frames.append(Image.open(io.BytesIO(as_png(figure))).convert("RGB").quantize())

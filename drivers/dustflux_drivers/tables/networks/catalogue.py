@@ -7,7 +7,7 @@ from dustflux_drivers.tables.networks.layout import Column, Layout, UnitSystem, 
 
 _SPLIT_TIME = {role: Column(role) for role in ("year", "month", "day", "hour", "minute")}
 _BRACKETED = r" ?\((?P<unit>[^)]*)\)"
-_SUMMARIES = ("REPORT_TYPE", "SOD|SOM")  # of the day and the month
+_SUMMARIES = ("REPORT[_ ]?T(YP|PY)E", "SOD|SOM")  # of the day and the month
 
 _ISD_BAD = "[2367]"  # suspect or erroneous
 _ISD = Layout(
@@ -55,7 +55,7 @@ _LCD = Layout(
     },
     clock="local standard time",
     weather=(Weather(Column("HourlyPre?sentWeatherType")),),
-    skip=("REPORT_?T(YP|PY)E", "SOD|SOM"),
+    skip=_SUMMARIES,
     systems=(
         UnitSystem(
             {"wind_speed": "mph", "precipitation": "in", "temperature": "F"},

@@ -1,0 +1,183 @@
+"""Runs against the global dust budget of Kok et al. (2021)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from dustflux import InputError, atlas
+from dustflux.budget import KOK_2021, TERAGRAM, YEAR, misplaced_share, region_of
+from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics.timeaxis import DAY
+from dustflux_drivers.grids.areas import cell_areas
+from dustflux_drivers.grids.grid import Grid
+from dustflux_drivers.places.regions import ELSEWHERE
+from dustflux_drivers.readers.own_output import RunOutput, read_output
+from dustflux_drivers.storage.target import check_targets
+from dustflux_drivers.tables.writing import show, show_notes, write_csv
+
+WHOLE = 0.9  # of a region's dry land, from which on it counts as covered
+_DRY_LAND = ("barren", "shrubland", "grassland")
+_TYPICAL_DAYS, _SEASON_DAYS = 10, 91  # so many days stand for their whole season
+_REGIONS = len(KOK_2021) + 1
+
+
+def _dry_land(grid: Grid, area: np.ndarray) -> np.ndarray:
+    latitude, longitude = grid.coordinates()
+    dry = sum(atlas.nearest(name, latitude, longitude) for name in _DRY_LAND) * area
+    return np.bincount(region_of(latitude, longitude).ravel(), np.ravel(dry), _REGIONS)
+
+
+@cache
+def _all_dry_land() -> np.ndarray:
+    world = Grid.regular(atlas.LATITUDE, atlas.LONGITUDE)
+    return _dry_land(world, np.asarray(cell_areas(world)))
+
+
+def coverage(grid: Grid, valid: np.ndarray) -> np.ndarray:
+    """Return the share of each region's dry land that a run's valid cells hold."""
+    area = np.asarray(grid.area) * valid.reshape(grid.shape)
+    share = _dry_land(grid, area) / _all_dry_land()
+    # On a coarse grid, the land at the cells' centres is too poor a sample: a box that is full of cells is covered.
+    world = Grid.regular(atlas.LATITUDE, atlas.LONGITUDE)
+    boxes = [
+        np.bincount(region_of(*own.coordinates()).ravel(), np.ravel(areas), _REGIONS)
+        for own, areas in ((grid, area), (world, np.asarray(cell_areas(world))))
+    ]
+    return np.where(boxes[0] / boxes[1] >= WHOLE, 1.0, np.minimum(share, 1))
+
+
+def shortness(days: float, seasons: int) -> list[str]:
+    """Warn of a period that is too short to stand for a year."""
+    if days >= 360:
+        return []
+    return [
+        f"{days:.3g} days in {seasons} of the 4 seasons are too short for a yearly budget: storms and seasons decide"
+    ]
+
+
+def seasons_in(times: np.ndarray, calendar: str) -> np.ndarray:
+    """Return each time's season, from 0 for December to February."""
+    return np.asarray((timeaxis.months_of(times, calendar) + 1) % 12 // 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """What one output holds."""
+
+    name: str
+    kilograms: np.ndarray  # by region
+    covered: np.ndarray
+    bounds: np.ndarray
+    seasons: np.ndarray
+
+    @classmethod
+    def of(cls, output: RunOutput, mass_per_area: np.ndarray) -> "Part":
+        """Sum an output by region."""
+        regions, kilograms = region_of(*output.grid.coordinates()).ravel(), np.nan_to_num(mass_per_area * output.area)
+        return cls(
+            str(output.path),
+            np.bincount(regions, kilograms.ravel(), _REGIONS),
+            coverage(output.grid, ~np.isnan(mass_per_area)),
+            output.bounds,
+            seasons_in(output.times, output.calendar),
+        )
+
+    @property
+    def seconds(self) -> float:
+        """The time that the records stand for."""
+        return float(np.ptp(self.bounds, axis=1).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """The table by region, the verdict, and what limits it."""
+
+    table: pd.DataFrame
+    verdict: str
+    notes: list[str]
+
+    @classmethod
+    def of(cls, parts: Sequence[Part]) -> "Budget":
+        """Join the parts of one record. Each season that they sample counts alike."""
+        for first, second in combinations(parts, 2):
+            if first.bounds.min() < second.bounds.max() and second.bounds.min() < first.bounds.max():
+                raise InputError(f"{first.name} and {second.name} overlap in time. Evaluate different runs one by one.")
+        by_season: dict[int, list[Part]] = {}
+        for part in parts:
+            by_season.setdefault(int(part.seasons[part.seasons.size // 2]), []).append(part)
+        days = np.array([sum(part.seconds for part in own) for own in by_season.values()]) / DAY
+        masses = np.array([np.sum([part.kilograms for part in own], axis=0) for own in by_season.values()])
+        weights = np.maximum(days, _SEASON_DAYS * np.minimum(days / _TYPICAL_DAYS, 1))
+        rates = np.average(masses / (days[:, None] * DAY), axis=0, weights=weights) * YEAR / TERAGRAM
+        covered = np.min([part.covered for part in parts], axis=0)
+
+        is_global = (covered[:-1] >= WHOLE).all()
+        reference = np.array([[*region[2:]] for region in KOK_2021] + [[np.nan] * 3 + [0]], float)
+        table = pd.DataFrame(
+            {
+                "region": [*(region.name for region in KOK_2021), ELSEWHERE],
+                "tg_per_year": np.where((covered > 0) | (rates > 0), rates, np.nan),
+                "share_percent": 100 * rates / rates.sum() if is_global and rates.any() else np.nan,
+                **dict(zip(("kok_tg_per_year", "kok_low", "kok_high", "kok_share_percent"), reference.T, strict=True)),
+                "covered_percent": np.round(100 * covered),
+            }
+        )
+        misplaced = misplaced_share(rates) if is_global and rates.any() else np.nan
+        total = {"region": "all", "tg_per_year": rates.sum(), "kok_tg_per_year": np.nansum(reference[:, 0])}
+        table = pd.concat([table, pd.DataFrame([total | {"misplaced_percent": 100 * misplaced}])], ignore_index=True)
+
+        notes = shortness(days.sum(), np.unique(np.concatenate([part.seasons for part in parts])).size)
+        if len(by_season) > 1 and np.ptp(weights / days) > 0.1:
+            notes.append("the rate is the mean of the seasons' rates")
+        shares = zip(KOK_2021, covered, strict=False)
+        if in_part := [f"{region.name} ({share:.0%})" for region, share in shares if 0 < share < WHOLE]:
+            notes.append(f"covered only in part, so not comparable: {', '.join(in_part)}")
+        verdict = f"{rates.sum():,.0f} Tg a year" if rates.sum() >= 10 else f"{rates.sum():.2g} Tg a year"
+        if not is_global:
+            verdict += " in the domain. Shares and the misplaced share need all nine regions."
+        else:
+            verdict += f", against {total['kok_tg_per_year']:,.0f}; " + (
+                f"{misplaced:.1%} misplaced." if rates.any() else "no dust."
+            )
+        return cls(table, verdict, notes)
+
+    @property
+    def applies(self) -> bool:
+        """Whether any region is covered."""
+        return bool((self.table["covered_percent"][: len(KOK_2021)] >= 100 * WHOLE).any())
+
+    def shown(self) -> pd.DataFrame:
+        """Return the table as text."""
+
+        def text(name: str, digits: int = 0) -> pd.Series:
+            return self.table[name].map(lambda value: "" if np.isnan(value) else f"{value:,.{digits}f}")
+
+        spread = (" (" + text("kok_low") + " to " + text("kok_high") + ")").where(self.table["kok_low"].notna(), "")
+        return pd.DataFrame(
+            {
+                "region": self.table["region"],
+                "Tg a year": text("tg_per_year", 1),
+                "Kok et al. (2021)": text("kok_tg_per_year") + spread,
+                "share, %": text("share_percent", 1),
+                "theirs, %": text("kok_share_percent"),
+                "covered, %": text("covered_percent"),
+            }
+        )
+
+
+def evaluate_runs(paths: Sequence[Path], output: Path | None, *, overwrite: bool) -> str:
+    """Return the report on some outputs, and write its table if asked."""
+    check_targets([output], paths, overwrite=overwrite)
+    parts = []
+    for path in paths:
+        with read_output(path) as run:
+            parts.append(Part.of(run, run.mass_per_area()))
+    budget = Budget.of(parts)
+    if output:
+        write_csv(output, budget.table)
+    return f"{show(budget.shown())}\n\n{budget.verdict}\n{show_notes(budget.notes)}"
