@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from conftest import PIP_INSTALL, ROOT
+from files import era5, save
 
 MAY_IMPORT = {
     "kernels": {"dustflux_kernels", "numpy", "numba", "llvmlite"},
@@ -61,3 +62,7 @@ def test_an_installed_copy_runs_the_demo_outside_the_checkout(tmp_path, way):
         sys.executable, "-S", "site/bin/dustflux", "demo", env=os.environ | {"PYTHONPATH": search_path}
     )
     assert Path("dustflux-demo/synthetic_dust.png").exists()
+    command = ["run", save(era5(), "in.nc"), "--preset", "global", "-o", "out.nc"]
+    assert "from the atlas" in call(
+        sys.executable, "-S", "site/bin/dustflux", *command, env=os.environ | {"PYTHONPATH": search_path}
+    )
