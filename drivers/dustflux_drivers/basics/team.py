@@ -125,7 +125,7 @@ def launched_size() -> int:
 def launched_communicator() -> Communicator:
     """Return MPI's world if a launcher started several ranks, else None."""
     expected = launched_size()
-    if expected == 1 and "PMIX_RANK" not in os.environ:
+    if expected == 1 and not {"PMIX_RANK", "PMI_PORT"} & os.environ.keys():
         return None
     try:
         from mpi4py import MPI

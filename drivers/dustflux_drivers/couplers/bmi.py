@@ -78,6 +78,7 @@ class DustfluxBmi(Bmi):
             name: np.zeros(size) for name in self._outputs
         }
         self._given: set[str] = set()
+        self._fixed: dict[str, np.ndarray] = {}
         for name, value in config["set"].items():
             self.get_value_ptr(name)[:] = constant_value(name, value)
 
@@ -94,7 +95,13 @@ class DustfluxBmi(Bmi):
     def _advance(self, dt: float) -> None:
         for name, field in self._inputs.items():
             values = self._values[name]  # the host may have written to it through its pointer
-            if not self._is_fixed(field) and (name in self._given or not np.isnan(values).all()):
+            if self._is_fixed(field):
+                if not np.array_equal(values, self._fixed[name], equal_nan=True):
+                    raise InputError(f"{name} was changed, but a surface field is fixed after the first update.")
+                continue
+            if field in SURFACE_FIELDS:
+                self._fixed[name] = values.copy()
+            if name in self._given or not np.isnan(values).all():
                 self._session.set(field, values)
                 self._given.add(name)
         self._session.step(dt)
@@ -141,7 +148,8 @@ class DustfluxBmi(Bmi):
         values[:] = np.ravel(FIELDS[self._inputs[self._known(name)]].as_array(src))
 
     def set_value_at_indices(self, name: str, inds: np.ndarray, src: np.ndarray) -> None:
-        self._settable(name)[inds] = src
+        values = self._settable(name)
+        values[inds] = FIELDS[self._inputs[self._known(name)]].as_array(src)
 
     def get_component_name(self) -> str:
         return "dustflux"

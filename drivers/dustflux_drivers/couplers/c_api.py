@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,12 @@ class _Call:
 
     def step(self) -> None:
         self._session().step(self._number)
+
+    def save_state(self) -> None:
+        self._session().save_state(Path(self._text(self._name)))
+
+    def load_state(self) -> None:
+        self._session().load_state(Path(self._text(self._name)))
 
     def size(self) -> None:
         self._pointer("size_t *")[0] = self._session().size(self._text(self._name))

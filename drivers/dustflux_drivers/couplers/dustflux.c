@@ -1,7 +1,9 @@
 /* The functions of dustflux.h, all forwarded to one Python function. cffi compiles this into the library. */
 #include <Python.h>
+#include <dlfcn.h>
 #include <fenv.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdio.h>
 
 #include "dustflux.h"
@@ -14,22 +16,32 @@ static _Thread_local char message[1024];
 static pthread_once_t python_once = PTHREAD_ONCE_INIT;
 static int python_is_broken;
 
-/* Starts the Python that built the library, whatever the host's PATH holds. The builder defines both macros. */
+/* Starts the Python that built the library, whatever the host's environment holds. The builder defines the macro. */
 static void start_python(void) {
     if (Py_IsInitialized()) return;
+    /* After a plain dlopen of this library, Python's own modules would not find libpython. */
+    Dl_info python;
+    if (dladdr((void *)Py_IsInitialized, &python)) dlopen(python.dli_fname, RTLD_NOW | RTLD_GLOBAL | RTLD_NOLOAD);
     PyPreConfig preconfig;
     PyPreConfig_InitIsolatedConfig(&preconfig); /* leaves the host's locale alone */
     preconfig.utf8_mode = 1;
     Py_PreInitialize(&preconfig);
     PyConfig config;
     PyConfig_InitPythonConfig(&config);
-    config.install_signal_handlers = config.configure_c_stdio = 0;
+    config.install_signal_handlers = config.configure_c_stdio = config.use_environment = 0;
     PyStatus status = PyConfig_SetBytesString(&config, &config.program_name, DUSTFLUX_PYTHON);
-    if (!PyStatus_Exception(status)) status = PyConfig_SetBytesString(&config, &config.pythonpath_env, DUSTFLUX_PATH);
     if (!PyStatus_Exception(status)) status = Py_InitializeFromConfig(&config);
     PyConfig_Clear(&config);
-    if (PyStatus_Exception(status)) python_is_broken = 1;
-    else PyEval_SaveThread();
+    if (PyStatus_Exception(status)) {
+        python_is_broken = 1;
+        return;
+    }
+    /* The first import of Python's signal module takes over SIGINT. Have that now, and undo it. */
+    struct sigaction host;
+    sigaction(SIGINT, NULL, &host);
+    Py_XDECREF(PyImport_ImportModule("signal"));
+    sigaction(SIGINT, &host, NULL);
+    PyEval_SaveThread();
 }
 
 static int forward(const char *function, int model, const char *name, const void *data, size_t count,
@@ -78,5 +90,9 @@ int dustflux_get_float(int model, const char *name, float *values, size_t count)
 int dustflux_get_double(int model, const char *name, double *values, size_t count) {
     return forward("get", model, name, values, count, sizeof *values, 0);
 }
+
+int dustflux_save_state(int model, const char *path) { return forward("save_state", model, path, NULL, 0, 0, 0); }
+
+int dustflux_load_state(int model, const char *path) { return forward("load_state", model, path, NULL, 0, 0, 0); }
 
 const char *dustflux_message(void) { return message; }

@@ -12,7 +12,7 @@ module dustflux
   type, public :: dustflux_model
     integer(c_int), private :: handle = 0
   contains
-    procedure :: create, destroy, set_option, step, size_of
+    procedure :: create, destroy, set_option, step, size_of, save_state, load_state
     procedure, private :: set_float, set_double, set_integer, get_float, get_double
     generic :: set => set_float, set_double, set_integer
     generic :: get => get_float, get_double
@@ -26,7 +26,14 @@ module dustflux
       type(c_ptr), value :: values
       integer(c_size_t), value :: count
     end function
+    integer(c_int) function c_file(model, path) bind(c)
+      import
+      integer(c_int), value :: model
+      character(kind=c_char), intent(in) :: path(*)
+    end function
   end interface
+  procedure(c_file), bind(c, name="dustflux_save_state") :: c_save_state
+  procedure(c_file), bind(c, name="dustflux_load_state") :: c_load_state
   procedure(c_transfer), bind(c, name="dustflux_set_float") :: c_set_float
   procedure(c_transfer), bind(c, name="dustflux_set_double") :: c_set_double
   procedure(c_transfer), bind(c, name="dustflux_get_float") :: c_get_float
@@ -68,6 +75,8 @@ module dustflux
     end function
   end interface
 
+  ! Sizes are held above -1, which gfortran gives for some empty arrays of assumed rank.
+
 contains
 
   function dustflux_message() result(message)
@@ -106,6 +115,20 @@ contains
     status = c_step(model%handle, dt)
   end subroutine
 
+  subroutine save_state(model, path, status)
+    class(dustflux_model), intent(inout) :: model
+    character(*), intent(in) :: path
+    integer, intent(out) :: status
+    status = c_save_state(model%handle, path//c_null_char)
+  end subroutine
+
+  subroutine load_state(model, path, status)
+    class(dustflux_model), intent(inout) :: model
+    character(*), intent(in) :: path
+    integer, intent(out) :: status
+    status = c_load_state(model%handle, path//c_null_char)
+  end subroutine
+
   subroutine size_of(model, name, count, status)
     class(dustflux_model), intent(inout) :: model
     character(*), intent(in) :: name
@@ -121,7 +144,7 @@ contains
     character(*), intent(in) :: name
     real(c_float), intent(in), contiguous, target :: values(..)
     integer, intent(out) :: status
-    status = c_set_float(model%handle, name//c_null_char, c_loc(values), size(values, kind=c_size_t))
+    status = c_set_float(model%handle, name//c_null_char, c_loc(values), max(size(values, kind=c_size_t), 0_c_size_t))
   end subroutine
 
   subroutine set_double(model, name, values, status)
@@ -129,7 +152,7 @@ contains
     character(*), intent(in) :: name
     real(c_double), intent(in), contiguous, target :: values(..)
     integer, intent(out) :: status
-    status = c_set_double(model%handle, name//c_null_char, c_loc(values), size(values, kind=c_size_t))
+    status = c_set_double(model%handle, name//c_null_char, c_loc(values), max(size(values, kind=c_size_t), 0_c_size_t))
   end subroutine
 
   subroutine set_integer(model, name, values, status)
@@ -138,6 +161,10 @@ contains
     integer(c_int), intent(in), contiguous, target :: values(..)
     integer, intent(out) :: status
     integer(c_int), pointer :: flat(:)
+    if (size(values) <= 0) then  ! an empty array has no address
+      call set_double(model, name, [real(c_double) ::], status)
+      return
+    end if
     call c_f_pointer(c_loc(values), flat, [size(values)])
     call set_double(model, name, real(flat, c_double), status)
   end subroutine
@@ -147,7 +174,7 @@ contains
     character(*), intent(in) :: name
     real(c_float), intent(inout), contiguous, target :: values(..)
     integer, intent(out) :: status
-    status = c_get_float(model%handle, name//c_null_char, c_loc(values), size(values, kind=c_size_t))
+    status = c_get_float(model%handle, name//c_null_char, c_loc(values), max(size(values, kind=c_size_t), 0_c_size_t))
   end subroutine
 
   subroutine get_double(model, name, values, status)
@@ -155,7 +182,7 @@ contains
     character(*), intent(in) :: name
     real(c_double), intent(inout), contiguous, target :: values(..)
     integer, intent(out) :: status
-    status = c_get_double(model%handle, name//c_null_char, c_loc(values), size(values, kind=c_size_t))
+    status = c_get_double(model%handle, name//c_null_char, c_loc(values), max(size(values, kind=c_size_t), 0_c_size_t))
   end subroutine
 
 end module

@@ -18,7 +18,7 @@ enum { DUSTFLUX_OK = 0, DUSTFLUX_FAILED = 1, DUSTFLUX_BAD_INPUT = 2 };
 int dustflux_create(int *model, size_t cells, const char *scheme);
 int dustflux_destroy(int model);
 
-/* A parameter of the scheme, or "bins" or "elements". Before the first step. */
+/* A parameter of the scheme, or "bins", "elements", "threads" or "diagnostics" ("true"). Before the first step. */
 int dustflux_set_option(int model, const char *name, const char *value);
 
 /* Copy in a field, of one value or one per cell, or "state". Surface fields come before the first step;
@@ -30,10 +30,14 @@ int dustflux_set_double(int model, const char *name, const double *values, size_
 int dustflux_step(int model, double dt);
 
 /* Copy out "dust_emission" (kg m-2 s-1), "by_size" or "by_element" (all cells of one, then the next),
- * "total_mass" (kg) or "state" (doubles only). */
+ * "total_mass" (kg), "state" (doubles only), or with diagnostics "limiting_factor" and the scheme's others. */
 int dustflux_size(int model, const char *name, size_t *count);
 int dustflux_get_float(int model, const char *name, float *values, size_t count);
 int dustflux_get_double(int model, const char *name, double *values, size_t count);
+
+/* Write this tile's state to a restart file, which is replaced whole; or continue from one. */
+int dustflux_save_state(int model, const char *path);
+int dustflux_load_state(int model, const char *path);
 
 /* Of this thread's latest call; empty after a success. */
 const char *dustflux_message(void);

@@ -50,17 +50,17 @@ def build_library(folder: Path, *, overwrite: bool) -> None:
     for name in (LIBRARY, *_INTERFACES):
         check_target(folder / name, [_HERE], overwrite=overwrite)
 
-    paths = {"DUSTFLUX_PYTHON": sys.executable, "DUSTFLUX_PATH": os.environ.get("PYTHONPATH", "")}
-    macros = "".join(f"#define {name} {json.dumps(path, ensure_ascii=False)}\n" for name, path in paths.items())
+    macros = f"#define DUSTFLUX_PYTHON {json.dumps(sys.executable, ensure_ascii=False)}\n"
+    search_path = [os.path.abspath(entry) for entry in os.environ.get("PYTHONPATH", "").split(os.pathsep) if entry]
     builder = cffi.FFI()
     builder.cdef(_DECLARATION)
     builder.embedding_api("")
-    builder.embedding_init_code(_START)
+    builder.embedding_init_code(f"import sys\nsys.path[:0] = {search_path!a}\n{_START}")
     builder.set_source(
         "_dustflux_library",
         macros + (_HERE / "dustflux.c").read_text(),
         include_dirs=[str(_HERE)],
-        libraries=["m", "pthread"],
+        libraries=["dl", "m", "pthread"],
         library_dirs=[python_libraries],
         runtime_library_dirs=[python_libraries],
     )

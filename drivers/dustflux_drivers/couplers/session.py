@@ -1,13 +1,18 @@
 """The online model for hosts that hand over one named value at a time."""
 
+from pathlib import Path
+
 import numpy as np
+from numpy.lib.format import open_memmap
 
 from dustflux import EmissionModel, ModelState, Surface
 from dustflux.errors import InputError, unknown
 from dustflux.fields import FIELDS, SURFACE_FIELDS
 from dustflux.schemes import scheme_named
 from dustflux.state import STATE_VERSION
+from dustflux.threads import thread_count
 from dustflux_drivers.basics.documents import Document
+from dustflux_drivers.storage.target import check_target, whole_file
 
 _RESULTS = ("dust_emission", "by_size", "by_element", "total_mass", "state")
 
@@ -37,9 +42,15 @@ class Session:
         return self._model is not None
 
     def set_option(self, name: str, value: object) -> None:
-        """Set a parameter of the scheme, or bins or elements."""
+        """Set a parameter of the scheme, or bins, elements, threads or diagnostics."""
         self._check_still_open(name)
-        if name not in ("bins", "elements"):
+        if name == "threads":
+            value = thread_count(int(str(value)) if str(value).isdecimal() else str(value))
+        elif name == "diagnostics":
+            if str(value).lower() not in ("true", "false"):
+                raise InputError(f"diagnostics is {value!r}, but must be true or false.")
+            value = str(value).lower() == "true"
+        elif name not in ("bins", "elements"):
             scheme_named(self._scheme).parameter_class.from_mapping({name: value})
         self._options[name] = value
 
@@ -66,8 +77,11 @@ class Session:
 
     def size(self, name: str) -> int:
         """Return how many values `get` gives."""
-        if name not in _RESULTS:
-            raise unknown("result", name, _RESULTS)
+        diagnostics = scheme_named(self._scheme).diagnostics
+        if name not in (*_RESULTS, *diagnostics):
+            raise unknown("result", name, (*_RESULTS, *diagnostics))
+        if name in diagnostics and name not in self.model.diagnostics:
+            raise InputError(f'{name} needs the option "diagnostics" set to "true" before the first step.')
         layers = {"by_size": len(self.model.bins or ()), "by_element": len(self.model.elements)}
         return {"total_mass": 1, "state": 2 + 2 * self.cells}.get(name, self.cells * layers.get(name, 1))
 
@@ -83,7 +97,25 @@ class Session:
             return np.r_[STATE_VERSION, state.clock_remainder, np.nan_to_num(state.time_since_rain, posinf=-1), mass]
         if self._flux is None:
             raise InputError(f"There is no {name} before a step has succeeded.")
+        if name in self.model.diagnostics:
+            values = self.model.diagnostics[name]
+            return np.where(np.isinf(values), -1, values)  # the threshold of a cell that cannot emit
         return self._flux if name == "dust_emission" else np.ravel(getattr(self.model, name)(self._flux))
+
+    def save_state(self, path: Path) -> None:
+        """Write the state, which holds its version, as a NumPy file."""
+        state = self.get("state")
+        check_target(path, [], overwrite=True)
+        with whole_file(path) as temporary, temporary.open("wb") as stream:
+            np.save(stream, state)
+
+    def load_state(self, path: Path) -> None:
+        """Continue from such a file."""
+        try:
+            values = np.array(open_memmap(path, "r"), np.float64).ravel()
+        except (OSError, ValueError, EOFError) as error:
+            raise InputError(f"{path} is not a restart file of dustflux that can be read ({error}).") from None
+        self._set_state(values)
 
     def _set_state(self, values: np.ndarray) -> None:
         if values.size != self.size("state"):

@@ -1,6 +1,7 @@
 import ctypes
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -10,7 +11,7 @@ import pytest
 
 import reference
 from conftest import BIN, ROOT
-from dustflux import EmissionModel, InputError, Surface
+from dustflux import EmissionModel, InputError, LimitingFactor, Surface
 from dustflux_drivers.couplers.bmi import DustfluxBmi
 from dustflux_drivers.couplers.library import LIBRARY, build_library
 
@@ -159,3 +160,89 @@ def test_the_c_interface_answers_misuse_with_a_status(library):
     ):
         assert call() == 2
         assert message in c.dustflux_message()
+
+
+LOADING_HOST = r"""
+#include <dlfcn.h>
+#include <signal.h>
+#include <stdio.h>
+int main(int count, char **words) {
+    void *library = dlopen(words[1], RTLD_NOW);
+    int (*create)(int *, size_t, const char *) = dlsym(library, "dustflux_create");
+    int model;
+    printf("%d\n", create(&model, 3, "gillette-passi"));
+    fflush(stdout);
+    raise(SIGINT);
+    return 0;
+}
+"""
+
+
+def test_a_host_that_loads_the_library_keeps_its_signals(library):
+    Path("host.c").write_text(LOADING_HOST)
+    subprocess.run(["cc", "host.c", "-ldl", "-o", "host"], check=True)
+    done = subprocess.run(
+        ["./host", library / LIBRARY],
+        capture_output=True,
+        text=True,
+        env={"PYTHONHOME": "/nowhere"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert (done.stdout, done.returncode) == ("0\n", -signal.SIGINT), done.stderr
+
+
+RESTARTING_HOST = """
+program host
+  use dustflux
+  type(dustflux_model) :: model
+  integer :: none(0), status(13)
+  real :: factor(2)
+  call model%create(0, "gillette-passi", status(1))
+  call model%set("soil_class", none, status(2))
+  call start(status(3:7))
+  call model%set("precipitation_rate", [0.0, 1e-3], status(8))
+  call model%step(60d0, status(9))
+  call model%save_state("dust.restart", status(10))
+  if (any(status(:10) /= 0)) error stop dustflux_message()
+  call start(status(:5))
+  call model%load_state("dust.restart", status(6))
+  call model%set("precipitation_rate", 0.0, status(7))
+  call model%step(60d0, status(8))
+  call model%get("limiting_factor", factor, status(9))
+  if (any(status(:9) /= 0)) error stop dustflux_message()
+  call model%load_state("host.f90", status(1))
+  print *, nint(factor), status(1)
+contains
+  subroutine start(own)
+    integer :: own(5)
+    call model%create(2, "gillette-passi", own(1))
+    call model%set_option("threads", "2", own(2))
+    call model%set_option("diagnostics", "true", own(3))
+    call model%set("soil_class", 2, own(4))
+    call model%set("wind_speed", 15.0, own(5))
+    call model%set("green_fraction", 0.0, own(5))
+  end subroutine
+end program
+"""
+
+
+def test_empty_tiles_threads_diagnostics_and_restart_files_from_fortran(library):
+    if not shutil.which("gfortran"):
+        pytest.skip("gfortran is not installed")
+    Path("host.f90").write_text(RESTARTING_HOST)
+    linking = [f"-L{library}", "-ldustflux", f"-Wl,-rpath,{library}"]
+    subprocess.run(
+        ["gfortran", "-fcheck=all", library / "dustflux.f90", "host.f90", *linking, "-o", "host"], check=True
+    )
+    found = list(map(int, subprocess.check_output(["./host"]).split()))
+    assert found == [LimitingFactor.EMITTING, LimitingFactor.RAIN, 2]
+
+
+def test_a_bmi_write_acts_or_fails():
+    component = bmi()
+    component.set_value_at_indices("wind_speed", np.array([0, 1]), np.ma.array([20.0, 20.0], mask=[True, False]))
+    component.update()
+    assert np.isnan(component.get_value_ptr("dust_emission")[:2]).tolist() == [True, False]
+    component.get_value_ptr("soil_class")[0] = 0
+    with pytest.raises(InputError, match="fixed after the first update"):
+        component.update()
