@@ -18,3 +18,4 @@ RAIN_KINDS = ("amount", "running-total", "hourly-total", "daily-total")  # of st
 PRESETS = ("global",)
 ATLAS = "atlas"  # as a surface
 KOK_2021 = "kok2021"  # as regions, and as a target
+SPLITS = ("daily", "monthly")

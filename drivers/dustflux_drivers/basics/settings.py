@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ from dustflux.elements import symbols
 from dustflux.errors import InputError, unknown
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
 from dustflux.sizes import SizeBins, size_bins
-from dustflux_drivers.basics.choices import ATLAS, FORMATS, KOK_2021, MEANS, PRESETS, PRODUCTS
+from dustflux_drivers.basics.choices import ATLAS, FORMATS, KOK_2021, MEANS, PRESETS, PRODUCTS, SPLITS
 from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.text import decode_text, read_bytes
 
@@ -22,14 +23,16 @@ if TYPE_CHECKING:
 
 CONFIG_VERSION = 1
 MAX_CONFIG_BYTES = 2**20
-PATH_KEYS = ("output", "regions", "griddesc", "add_to", "initial_state", "save_state")
+PATH_KEYS = ("output", "regions", "onto", "griddesc", "add_to", "initial_state", "save_state")
 
+_SPACING = re.compile(r"\d*\.?\d+([xX]\d*\.?\d+)?")
 _FORMAT_BINS = {"hemco": "geos-chem-7", "cmaq": "cmaq", "wrfchem": "cmaq"}
 _ONLY_FOR = {
     "diagnostics": ["cf"],
     "elements": ["cf", "hemco"],
-    **{name: ["cmaq"] for name in ("griddesc", "grid_name")},
-    **{name: ["wrfchem"] for name in ("emiss_opt", "kemit", "add_to")},
+    "time_first": ["cf"],
+    "griddesc": ["cmaq"],
+    **{name: ["wrfchem"] for name in ("chem_opt", "emiss_opt", "kemit", "add_to")},
 }
 
 OptionalPath: TypeAlias = str | os.PathLike[str] | None
@@ -71,8 +74,12 @@ class Settings:
     diagnostics: bool = False
     elements: str | Sequence[str] = ()
     format: str = "cf"
+    onto: OptionalPath = None
+    split: str | None = None
+    time_first: bool = False
     griddesc: OptionalPath = None
     grid_name: str | None = None
+    chem_opt: int | None = None
     emiss_opt: int | None = None
     kemit: int | None = None
     add_to: OptionalPath = None
@@ -99,6 +106,10 @@ class Settings:
                 _expect(item.name, value, isinstance(value, bool), "true or false")
             elif isinstance(item.default, str):
                 _expect(item.name, value, isinstance(value, str), "a name")
+        if _is_number(self.onto):
+            normalise("onto", str(self.onto))
+        for name in ("chem_opt", "emiss_opt"):
+            _expect(name, getattr(self, name), isinstance(getattr(self, name), int | None), "a whole number")
         for name in PATH_KEYS:
             _expect(name, getattr(self, name), isinstance(getattr(self, name), str | os.PathLike | None), "a path")
         _expect("elements", self.elements, isinstance(self.elements, Sequence), "a list of chemical symbols")
@@ -114,7 +125,13 @@ class Settings:
         every = self.checkpoint_every
         _expect("checkpoint_every", every, _is_number(every) and every >= 0, "a number of seconds")
         _expect("kemit", self.kemit, self.kemit is None or self.kemit in range(1, 201), "1 to 200 levels")
-        for name, choices in (("product", tuple(PRODUCTS)), ("mean", MEANS), ("format", FORMATS), ("preset", PRESETS)):
+        for name, choices in (
+            ("product", tuple(PRODUCTS)),
+            ("mean", MEANS),
+            ("format", FORMATS),
+            ("preset", PRESETS),
+            ("split", SPLITS),
+        ):
             if getattr(self, name) not in (None, *choices):
                 raise unknown(name, getattr(self, name), choices)
         normalise("set", {**self._preset().get("set", {}), **self.set})
@@ -155,7 +172,15 @@ class Settings:
                 raise InputError(f"--{name.replace('_', '-')} is only for --format {' or '.join(formats)}.")
         if self.format in ("cmaq", "wrfchem") and self.size_bins() != size_bins("cmaq"):
             raise InputError(f"--format {self.format} holds a fine and a coarse mode, so it takes no other --bins.")
-        if self.format == "wrfchem" and self.bbox:
+        if self.grid_name and not (self.onto or self.format == "cmaq"):
+            raise InputError("--grid-name is only for --format cmaq, or --onto a GRIDDESC.")
+        if self.onto and (self.griddesc or self.diagnostics):
+            raise InputError(
+                "--onto takes neither --griddesc, which it replaces, nor --diagnostics, which have no mass."
+            )
+        if self.split and self.add_to:
+            raise InputError("--add-to makes a copy of one file, so it cannot be used with --split.")
+        if self.format == "wrfchem" and self.bbox and not self.onto:
             raise InputError("WRF-Chem needs its whole domain, so --bbox cannot be used with --format wrfchem.")
 
     @classmethod
@@ -196,7 +221,7 @@ def read_config(path: Path) -> Document:
     def beside_config(entry: object) -> object:
         if isinstance(entry, list):
             return [beside_config(item) for item in entry]
-        if not isinstance(entry, str) or (entry in (ATLAS, KOK_2021) and not (path.parent / entry).exists()):
+        if not isinstance(entry, str) or (_is_word(entry) and not (path.parent / entry).exists()):
             return entry
         holds, file = split_surface(entry)
         return f"{holds}{'=' if holds else ''}{path.parent / Path(str(file)).expanduser()}"
@@ -208,7 +233,7 @@ def as_config(settings: Settings) -> Document:
     """Return the settings that differ from the defaults as a config file holds them, with absolute paths."""
 
     def absolute(entry: Input) -> str:
-        if is_built_in(entry, ATLAS) or is_built_in(entry, KOK_2021):
+        if names_no_file(entry):
             return str(entry)
         holds, file = split_surface(entry)
         path = Path(str(file)).expanduser().absolute()
@@ -241,6 +266,20 @@ def as_config(settings: Settings) -> Document:
 def is_built_in(entry: object, word: str) -> bool:
     """Tell whether an entry is this word. A file of that name comes first."""
     return isinstance(entry, str) and entry == word and not os.path.exists(word)
+
+
+def is_spacing(entry: object) -> bool:
+    """Tell a spacing in degrees, as 0.5x0.625, from the name of a file."""
+    return isinstance(entry, str) and bool(_SPACING.fullmatch(entry)) and not os.path.exists(entry)
+
+
+def names_no_file(entry: object) -> bool:
+    """Tell whether a setting that takes a file holds a spacing or a built-in name."""
+    return isinstance(entry, str) and _is_word(entry) and not os.path.exists(entry)
+
+
+def _is_word(entry: str) -> bool:
+    return entry in (ATLAS, KOK_2021) or bool(_SPACING.fullmatch(entry))
 
 
 def split_surface(entry: Input) -> tuple[str, Input]:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from dustflux_drivers.basics.choices import FORMATS, MEANS
+from dustflux_drivers.basics.choices import FORMATS, MEANS, SPLITS
 from dustflux_drivers.cli.options import Commands, add_command, add_output, add_weather_options, given_settings
 
 
@@ -21,18 +21,19 @@ def add_commands(commands: Commands) -> None:
     output.add_argument("--diagnostics", action="store_true", help="also write u*, its threshold and limiting_factor")
 
     output.add_argument("--elements", metavar="Fe,Ca", help="also write these elements; all means the usual eight")
-    formats = parser.add_argument_group("files for transport models")
-    formats.add_argument("--format", choices=FORMATS, help="default: cf")
-    formats.add_argument("--griddesc", metavar="FILE", help="cmaq: write the window that this GRIDDESC describes")
-    formats.add_argument("--grid-name", metavar="NAME", help="cmaq: which of its grids, if several fit")
-    formats.add_argument("--emiss-opt", metavar="N", type=int, help="wrfchem: your emiss_opt, which sets the species")
-    formats.add_argument("--kemit", metavar="N", type=int, help="wrfchem: your kemit (default: 1)")
-    formats.add_argument("--add-to", metavar="FILE", help="wrfchem: add the dust into a copy of this wrfchemi")
+    _add_delivery_options(parser)
     restarts = parser.add_argument_group("restarts")
     restarts.add_argument("--resume", action="store_true", help="continue an interrupted run")
     restarts.add_argument("--checkpoint-every", metavar="SECONDS", type=float, help="of wall-clock time (default: 60)")
     restarts.add_argument("--save-state", metavar="FILE", help="write the final state, to start the next run from")
     restarts.add_argument("--initial-state", metavar="FILE", help="start from such a state")
+
+    parser = add_command(commands, "convert", convert)
+    parser.add_argument("file", metavar="RUN.nc", type=Path, help="the CF output of a run")
+    add_output(parser, "OUT.nc", required=True)
+    parser.add_argument("--bins", metavar="LAYOUT", help="default: the file's own, or those of the format")
+    parser.add_argument("--resume", action="store_true", help="pass over the files that are already written")
+    _add_delivery_options(parser)
 
     parser = add_command(commands, "build-library", build_library)
     parser.add_argument("folder", type=Path, help="where to write the library, dustflux.h and dustflux.f90")
@@ -41,6 +42,20 @@ def add_commands(commands: Commands) -> None:
     parser = add_command(commands, "inspect", inspect)
     add_weather_options(parser)
     parser.add_argument("--print-config", action="store_true", help="print a starter config, and nothing else")
+
+
+def _add_delivery_options(parser: argparse.ArgumentParser) -> None:
+    formats = parser.add_argument_group("files for transport models")
+    formats.add_argument("--format", choices=FORMATS, help="default: cf")
+    formats.add_argument("--onto", metavar="GRID", help="remap: a file on that grid, a GRIDDESC, or degrees as 2x2.5")
+    formats.add_argument("--split", choices=SPLITS, help="write a file for each; the output is a strftime pattern")
+    formats.add_argument("--time-first", action="store_true", help="cf: put time before the size bins, as cdo needs")
+    formats.add_argument("--griddesc", metavar="FILE", help="cmaq: write the window that this GRIDDESC describes")
+    formats.add_argument("--grid-name", metavar="NAME", help="which grid of a GRIDDESC")
+    formats.add_argument("--chem-opt", metavar="N", type=int, help="wrfchem: yours, to write what it really reads")
+    formats.add_argument("--emiss-opt", metavar="N", type=int, help="wrfchem: your emiss_opt, which sets the species")
+    formats.add_argument("--kemit", metavar="N", type=int, help="wrfchem: your kemit (default: 1)")
+    formats.add_argument("--add-to", metavar="FILE", help="wrfchem: add the dust into a copy of this wrfchemi")
 
 
 def demo(options: argparse.Namespace) -> None:
@@ -60,6 +75,16 @@ def run(options: argparse.Namespace) -> None:
     summary = replay(**given_settings(options), communicator=communicator, progress=True)
     if Team(communicator).is_root:
         print(summary)
+
+
+def convert(options: argparse.Namespace) -> None:
+    """Turn a run's output into another format, grid or set of files, without running it again."""
+    from dustflux_drivers.basics.settings import Settings
+    from dustflux_drivers.jobs.delivery import convert
+    from dustflux_drivers.storage import handles
+
+    with handles.reading():
+        print(convert.convert(options.file, Settings.of(**given_settings(options, "file"))))
 
 
 def build_library(options: argparse.Namespace) -> None:

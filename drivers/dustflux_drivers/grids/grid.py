@@ -34,6 +34,7 @@ class Grid:
     wrf_header: dict[str, object] = field(default_factory=dict)  # and all of them
     crs: str = ""
     ioapi: dict[str, object] = field(default_factory=dict)  # the header of an I/O API file
+    projection: str | dict[str, object] = ""  # in which a curvilinear grid is even: for PROJ, or a CF grid mapping
 
     @classmethod
     def regular(cls, latitude: np.ndarray, longitude: np.ndarray) -> "Grid":

@@ -53,7 +53,7 @@ class IoapiGrid:
         latitude, longitude = grid.coordinates()
         if self.GDTYP == LATITUDE_LONGITUDE:
             return self.XORIG + (longitude - self.XORIG) % 360, latitude
-        return self._projection()(longitude, latitude)
+        return self.projection()(longitude, latitude)
 
     def as_grid(self) -> Grid:
         """Return the cells' centres and true areas."""
@@ -61,13 +61,13 @@ class IoapiGrid:
         y = self.YORIG + self.YCELL * (np.arange(self.NROWS) + 0.5)
         if self.GDTYP == LATITUDE_LONGITUDE:
             return Grid.regular(y, x)
-        projection = self._projection()
+        projection = self.projection()
         x_of_cell, y_of_cell = np.meshgrid(x, y)
         longitude, latitude = projection(x_of_cell, y_of_cell, inverse=True)
         area = self.XCELL * self.YCELL / np.asarray(projection.get_factors(longitude, latitude).areal_scale)
         return Grid((self.NROWS, self.NCOLS), "curvilinear", latitude, longitude, area, ioapi=asdict(self))
 
-    def _projection(self) -> "pyproj.Proj":
+    def projection(self) -> "pyproj.Proj":
         """Return the projection, with x and y counted from XCENT and YCENT."""
         import pyproj
 

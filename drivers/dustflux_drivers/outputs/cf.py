@@ -1,7 +1,5 @@
 """The CF netCDF output."""
 
-from collections.abc import Iterable
-from itertools import chain
 from pathlib import Path
 
 import h5py
@@ -11,11 +9,20 @@ import numpy as np
 from dustflux import LimitingFactor, __version__
 from dustflux.sizes import SizeBins
 from dustflux_drivers.basics import timeaxis
-from dustflux_drivers.grids.grid import Grid
+from dustflux_drivers.grids.grid import Grid, signed_degrees
+from dustflux_drivers.grids.map_axes import map_axes
+from dustflux_drivers.grids.outlines import boxes_of, vertices_of
 from dustflux_drivers.outputs.periods import Periods
-from dustflux_drivers.outputs.spool import Record
-from dustflux_drivers.outputs.writer import Attributes, Writer
-from dustflux_drivers.storage.marks import OUTPUT_VERSION, OUTPUT_VERSION_MARK, OWN_OUTPUT_MARK
+from dustflux_drivers.outputs.spool import values_of
+from dustflux_drivers.outputs.writer import Attributes, Records, Writer
+from dustflux_drivers.storage.marks import (
+    FILE_MASS_MARK,
+    OUTPUT_VERSION,
+    OUTPUT_VERSION_MARK,
+    OWN_OUTPUT_MARK,
+    TIME_FIRST_OUTPUT_VERSION,
+)
+from dustflux_kernels.tally import weighted_sum
 
 FLUX_UNITS = "kg m-2 s-1"
 
@@ -28,7 +35,6 @@ _ATTRIBUTES: dict[str, dict[str, object]] = {
     "dust_emission_by_size": {
         "long_name": "dust emission flux in each size bin",
         "units": FLUX_UNITS,
-        "coordinates": "bin_lower_diameter bin_upper_diameter latitude longitude",
     },
     "friction_velocity": {"long_name": "friction velocity used by the scheme", "units": "m s-1"},
     "threshold_friction_velocity": {"long_name": "threshold friction velocity", "units": "m s-1"},
@@ -43,42 +49,57 @@ _ATTRIBUTES: dict[str, dict[str, object]] = {
     },
 }
 
-
-ON_GRID = {"coordinates": "latitude longitude", "cell_measures": "area: cell_area"}
+_COORDINATES = {"coordinates": "latitude longitude"}
 
 
 class CfWriter(Writer):
     """The records' planes become the file's chunks as they are, so nothing is compressed twice."""
 
     def __init__(
-        self, grid: Grid, periods: Periods, *, title: str, bins: SizeBins | None, land_fraction: np.ndarray | None
+        self,
+        grid: Grid,
+        periods: Periods,
+        *,
+        title: str,
+        bins: SizeBins | None,
+        land_fraction: np.ndarray | None,
+        time_first: bool = False,
     ) -> None:
         super().__init__(grid, periods)
         self._title, self._bins, self._land_fraction = title, bins, land_fraction
+        self._time_first = time_first and bins is not None
+        if bins and not time_first:
+            self.notes.append("cdo cannot read a file whose size bins come before its time: for that, add --time-first")
 
-    def write(self, path: Path, records: Iterable[Record], attributes: Attributes) -> None:
-        later_records = iter(records)
-        first_record = next(later_records)
+    def write(self, path: Path, part: range, records: Records, attributes: Attributes) -> float:
+        periods, kilograms = self.periods.part(slice(part.start, part.stop)), 0.0
         with netCDF4.Dataset(path, "w") as dataset:
             start_file(dataset, self.grid, self._title, attributes)
-            _write_time(dataset, self.periods)
+            if self._time_first:
+                dataset.setncattr(OUTPUT_VERSION_MARK, np.int32(TIME_FIRST_OUTPUT_VERSION))
+            _write_time(dataset, periods)
             if self._land_fraction is not None:
                 about = {"standard_name": "land_area_fraction", "units": "1"}
                 add_map(dataset, "land_fraction", self._land_fraction, about)
             if self._bins:
-                _write_bins(dataset, self._bins)
-            for name in dict.fromkeys(plane.name for plane in first_record):
+                _write_bins(dataset, self._bins, as_axis=self._time_first)
+            for name in dict.fromkeys(plane.name for plane in records.read(part.start)):
                 self._define(dataset, name)
+        area = np.ravel(np.asarray(self.grid.area, float))
         with h5py.File(path, "r+") as file:
             arrays = {name: file[name].id for name in file}
-            for record, planes in enumerate(chain([first_record], later_records)):
-                for plane in planes:
+            for record, seconds in enumerate(np.ptp(periods.bounds, axis=1).tolist()):
+                for plane in records.read(part[record]):
                     array = arrays[plane.name]
-                    array.write_direct_chunk((plane.layer, record, 0, 0)[-array.rank :], plane.data)
+                    leading = (record, plane.layer) if self._time_first else (plane.layer, record)
+                    array.write_direct_chunk((*(leading if array.rank == 4 else [record]), 0, 0), plane.data)
+                    if plane.name == "dust_emission" and FILE_MASS_MARK in attributes:
+                        kilograms += seconds * weighted_sum(values_of(plane), area)
+        return kilograms
 
     def _define(self, dataset: netCDF4.Dataset, name: str) -> None:
         is_flag = name == "limiting_factor"
-        leading = ("bin", "time") if name == "dust_emission_by_size" else ("time",)
+        leading = ("bin", "time")[:: -1 if self._time_first else 1] if name == "dust_emission_by_size" else ("time",)
         variable = dataset.createVariable(
             name,
             np.int8 if is_flag else np.float32,
@@ -90,7 +111,9 @@ class CfWriter(Writer):
             fill_value=False if is_flag else np.float32(np.nan),
         )
         element = {"long_name": f"emission flux of {name.rpartition('_')[2]} in dust", "units": FLUX_UNITS}
-        variable.setncatts(ON_GRID | _ATTRIBUTES.get(name, element))
+        variable.setncatts(_on_grid(dataset) | _ATTRIBUTES.get(name, element))
+        if name == "dust_emission_by_size" and not self._time_first:
+            variable.coordinates = "bin_lower_diameter bin_upper_diameter latitude longitude"
         variable.cell_methods = "time: mean" if self.periods.are_means else "time: point"
 
 
@@ -100,6 +123,7 @@ def start_file(dataset: netCDF4.Dataset, grid: Grid, title: str, attributes: Att
     dataset.setncatts({"Conventions": "CF-1.8", "title": title, "source": source, "history": f"Written by {source}"})
     dataset.setncatts({OWN_OUTPUT_MARK: __version__, OUTPUT_VERSION_MARK: np.int32(OUTPUT_VERSION)})
     dataset.setncatts(dict(attributes) | {f"wrf_{key}": value for key, value in grid.wrf.items()})
+    dataset.setncatts({f"ioapi_{key}": value for key, value in grid.ioapi.items()})
     dataset.createDimension("y", grid.shape[0])
     dataset.createDimension("x", grid.shape[1])
     is_regular = grid.layout == "regular"
@@ -121,16 +145,55 @@ def start_file(dataset: netCDF4.Dataset, grid: Grid, title: str, attributes: Att
             axis.setncatts({"standard_name": f"projection_{dim}_coordinate", "units": "m", "axis": dim.upper()})
             axis.long_name = "nominal distance from the first cell"
             axis[:] = metres * np.arange(axis.size)
+    _georeference(dataset, grid)
     area = dataset.createVariable("cell_area", np.float64, ("y", "x"), compression="zlib", complevel=1, shuffle=False)
     area.setncatts(
         {
             "standard_name": "cell_area",
             "long_name": "cell area",
             "units": "m2",
-            "coordinates": ON_GRID["coordinates"],
+            **_COORDINATES,
         }
     )
     area[:] = grid.area
+
+
+def _georeference(dataset: netCDF4.Dataset, grid: Grid) -> None:
+    """Add the cells' edges or corners, and the projection."""
+
+    def add_bounds(name: str, values: np.ndarray) -> None:
+        dim = "bounds" if values.shape[-1] == 2 else "corners"
+        if dim not in dataset.dimensions:
+            dataset.createDimension(dim, values.shape[-1])
+        dims = (*dataset[name].dimensions, dim)
+        dataset.createVariable(f"{name}_bounds", np.float64, dims, compression="zlib", complevel=1)[:] = values
+        dataset[name].bounds = f"{name}_bounds"
+
+    if grid.layout == "regular" and (boxes := boxes_of(grid)):
+        for name, dim, edges in (("latitude", "y", boxes[:2]), ("longitude", "x", boxes[2:])):
+            pairs = np.column_stack([edge.ravel() for edge in edges])
+            pairs = pairs[:, ::-1] if pairs[-1, 0] < pairs[0, 0] else pairs
+            add_bounds(name, pairs + 360 * np.round((dataset[name][:] - pairs.mean(axis=1)) / 360)[:, None])
+            if dataset[dim].standard_name == name:
+                add_bounds(dim, pairs)
+    elif vertices := vertices_of(grid):
+        add_bounds("latitude", vertices[0])
+        centres = grid.coordinates()[1][..., None]
+        add_bounds("longitude", centres + signed_degrees(vertices[1] - centres))
+    if axes := map_axes(grid):
+        dataset.createVariable("crs", np.int32).setncatts(axes.mapping)
+        for dim, values, rotated in (("y", axes.y, "grid_latitude"), ("x", axes.x, "grid_longitude")):
+            dataset[dim][:], dataset[dim].long_name = values, f"{dim} in the projection"
+            if axes.is_rotated:
+                dataset[dim].setncatts({"standard_name": rotated, "units": "degrees"})
+
+
+def _on_grid(dataset: netCDF4.Dataset) -> dict[str, object]:
+    """Return the attributes of a field. GDAL finds a regular grid only if they name no coordinates; cell_area's do."""
+    attributes: dict[str, object] = {"cell_measures": "area: cell_area"}
+    if (dataset["y"].standard_name, dataset["x"].standard_name) == ("latitude", "longitude"):
+        return attributes
+    return attributes | _COORDINATES | ({"grid_mapping": "crs"} if "crs" in dataset.variables else {})
 
 
 def add_map(dataset: netCDF4.Dataset, name: str, values: np.ndarray, attributes: Attributes) -> None:
@@ -138,12 +201,15 @@ def add_map(dataset: netCDF4.Dataset, name: str, values: np.ndarray, attributes:
     is_flag = values.dtype.kind == "i"
     dtype, fill = (np.int8, np.int8(-1)) if is_flag else (np.float32, np.float32(np.nan))
     variable = dataset.createVariable(name, dtype, ("y", "x"), compression="zlib", complevel=1, fill_value=fill)
-    variable.setncatts({**ON_GRID, **attributes})
+    variable.setncatts({**_on_grid(dataset), **attributes})
     variable[:] = values.reshape(variable.shape)
 
 
-def _write_bins(dataset: netCDF4.Dataset, bins: SizeBins) -> None:
+def _write_bins(dataset: netCDF4.Dataset, bins: SizeBins, *, as_axis: bool) -> None:
     dataset.createDimension("bin", len(bins))
+    if as_axis:
+        dataset.createVariable("bin", np.int32, ("bin",))[:] = np.arange(1, len(bins) + 1)
+        dataset["bin"].setncatts({"long_name": "number of the size bin", "units": "1"})
     for end, diameters in (("lower", bins.lower), ("upper", bins.upper)):
         variable = dataset.createVariable(f"bin_{end}_diameter", np.float64, ("bin",))
         variable.setncatts({"long_name": f"{end} particle diameter of the size bin", "units": "um"})
@@ -152,7 +218,8 @@ def _write_bins(dataset: netCDF4.Dataset, bins: SizeBins) -> None:
 
 def _write_time(dataset: netCDF4.Dataset, periods: Periods) -> None:
     dataset.createDimension("time", len(periods))
-    dataset.createDimension("bounds", 2)
+    if "bounds" not in dataset.dimensions:
+        dataset.createDimension("bounds", 2)
     time = dataset.createVariable("time", np.float64, ("time",))
     time.setncatts({"standard_name": "time", "long_name": "time", "axis": "T", "bounds": "time_bounds"})
     time.setncatts({"units": timeaxis.EPOCH, "calendar": periods.calendar})

@@ -1,6 +1,6 @@
 """An I/O API emission stream for CMAQ, in g/s per cell."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
@@ -8,11 +8,12 @@ import netCDF4
 import numpy as np
 
 from dustflux.errors import InputError, unknown
+from dustflux_drivers.basics.timeaxis import DAY, HOUR
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.grids.ioapi import IoapiGrid, describe_grid, read_griddesc
 from dustflux_drivers.outputs.periods import Periods
-from dustflux_drivers.outputs.spool import Record, fluxes_of
-from dustflux_drivers.outputs.writer import Attributes, ModelFileWriter
+from dustflux_drivers.outputs.spool import fluxes_of
+from dustflux_drivers.outputs.writer import Attributes, ModelFileWriter, Records
 
 # Mass fractions of wind-blown dust in CMAQ's AERO_DATA.F.
 _MODES = {
@@ -42,7 +43,16 @@ class CmaqWriter(ModelFileWriter):
         self, grid: Grid, periods: Periods, *, scheme: str, griddesc: Path | None, grid_name: str | None
     ) -> None:
         super().__init__(grid, periods)
-        self._scheme, self._step = scheme, self.even_step()
+        lengths = np.unique(np.ptp(periods.bounds, axis=1))
+        is_fine = lengths.size == 1 and not HOUR % lengths[0]
+        self._scheme, self._step, self.holds = scheme, int(lengths[0]) if is_fine else HOUR, "dust of 0.1 to 10 um"
+        self.frame_every(self._step)
+        # CMAQ interpolates between records, so a file needs one at its end. Weather up to a midnight brings its own.
+        self._has_own_end = len(self.frames) > 1 and self.frames[-1, 0] % DAY == 0
+        self._all_frames = self.frames
+        if self._has_own_end:
+            self.frames = self.frames[:-1]
+            self.notes.append("the last step, at midnight, only closes the cmaq file's last day")
         self._described, self._cells = self._window(griddesc, grid_name)
         if self._cells.size < self.grid.size:
             self.notes.append(
@@ -52,10 +62,13 @@ class CmaqWriter(ModelFileWriter):
     def _window(self, griddesc: Path | None, name: str | None) -> tuple[IoapiGrid, np.ndarray]:
         if not griddesc:
             try:
-                described = describe_grid(self.grid)
+                is_whole = (self.grid.ioapi.get("NROWS"), self.grid.ioapi.get("NCOLS")) == self.grid.shape
+                described = IoapiGrid.of_header(self.grid.ioapi) if is_whole else describe_grid(self.grid)
                 return described, described.cells_of(self.grid)
             except InputError as reason:
-                raise self.refusal(f"its grid is not evenly spaced in a projection of the I/O API ({reason})") from None
+                raise self.refusal(
+                    f"its grid is not evenly spaced in a projection of the I/O API ({reason}); add --onto GRIDDESC"
+                ) from None
         grids = read_griddesc(griddesc)
         if name and all(name != grid.GDNAM for grid in grids):
             raise unknown(f"grid in {griddesc}:", name, [grid.GDNAM for grid in grids])
@@ -66,15 +79,29 @@ class CmaqWriter(ModelFileWriter):
             except InputError as reason:
                 reasons.append(f"{described.GDNAM}: {reason}")
         if not fitting:
-            raise self.refusal(f"no grid of {griddesc} is a window of it. {'; '.join(reasons[:5])}")
+            raise self.refusal(
+                f"no grid of {griddesc} is a window of it. {'; '.join(reasons[:5])}. To remap, say --onto"
+            )
         if len(fitting) > 1:
             names = ", ".join(grid.GDNAM for grid, _ in fitting)
             raise InputError(f"Several grids of {griddesc} fit. Choose with --grid-name: {names}.")
         return fitting[0]
 
-    def write(self, path: Path, records: Iterable[Record], attributes: Attributes) -> None:
+    def ends_on_following(self) -> bool:
+        return not self._has_own_end
+
+    def _with_closing(self, part: range, records: Records) -> Iterator[np.ndarray]:
+        """Yield the frames' two modes, and those of the instant at which they end."""
+        for fluxes in self.fluxes(range(part.start, part.stop + 1), records, self._all_frames):
+            yield fluxes["dust_emission_by_size"]
+        if part.stop == len(self._all_frames):
+            last = records.following or records.read(len(self.periods) - 1)
+            yield fluxes_of(last, self.grid.shape)["dust_emission_by_size"]
+
+    def write(self, path: Path, part: range, records: Records, attributes: Attributes) -> float:
         assert self.grid.area is not None
-        flags = np.array([(date.strftime("%Y%j"), date.strftime("%H%M%S")) for date in self.dates]).astype(np.int32)
+        times, rates = self.frames[part.start, 0] + self._step * np.arange(len(part) + 1), []
+        flags = np.array([self.stamps(times, "%Y%j"), self.stamps(times, "%H%M%S")]).T.astype(np.int32)
         grams = _GRAMS_PER_KG * self.grid.area.ravel()[self._cells]
         rows, columns = self._cells.shape
         with netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_OFFSET") as dataset:
@@ -87,12 +114,13 @@ class CmaqWriter(ModelFileWriter):
             _define(dataset, "TFLAG", np.int32, ("TSTEP", "VAR", "DATE-TIME"), "<YYYYDDD,HHMMSS>", about)
             for name in _SPECIES:
                 _define(dataset, name, np.float32, ("TSTEP", "LAY", "ROW", "COL"), "g/s", f"{name} in wind-blown dust")
-            for record, planes in enumerate(records):
-                by_size = fluxes_of(planes, self.grid.shape)["dust_emission_by_size"]
+            for record, by_size in enumerate(self._with_closing(part, records)):
                 modes = by_size.reshape(len(_MODES), -1)[:, self._cells] * grams
                 dataset["TFLAG"][record] = np.tile(flags[record], (len(_SPECIES), 1))
                 for name, (size, share) in _SPECIES.items():
                     dataset[name][record, 0] = share * modes[size]
+                rates.append(modes.sum() / _GRAMS_PER_KG)
+        return float(np.trapezoid(rates, dx=self._step))
 
     def _header(self, day: int, clock: int) -> dict[str, object]:
         hours, seconds = divmod(self._step, 3600)
@@ -111,10 +139,20 @@ class CmaqWriter(ModelFileWriter):
         header |= {"FILEDESC": f"Wind-blown dust, {self._scheme}".ljust(_TEXT), "HISTORY": " "}
         return {name: np.int32(value) if isinstance(value, int) else value for name, value in header.items()}
 
-    def advice(self, path: Path) -> str:
-        return (
-            "For CMAQ: raise N_EMIS_GR by one, name this file as GR_EMIS_nnn, and turn the inline dust off.\n"
-            "Map the stream's label to FINE_WBDUST and COARSE_WBDUST in Desid_SizeDist."
+    def advice(self, paths: list[Path], pattern: Path, split: str | None) -> str:
+        name = f"{pattern.resolve()}, with the day's date" if split else pattern.resolve()
+        return "\n".join(
+            [
+                "For CMAQ's run script, with nnn the stream's number, after raising N_EMIS_GR by one:",
+                f"  setenv GR_EMIS_nnn {name}",
+                "  setenv GR_EMIS_LAB_nnn DUSTFLUX",
+                "  setenv GR_EM_SYM_DATE_nnn F",
+                "  setenv CTM_WB_DUST N",
+                "For Desid_SizeDist in the control namelist, so that the dust has its own sizes:",
+                "  'DUSTFLUX', 'FINE', 'FINE_WBDUST',",
+                "  'DUSTFLUX', 'COARSE', 'COARSE_WBDUST',",
+                "The default rules map PMFINE_* and PMCOARSE_*. CMAQ interpolates linearly between the records.",
+            ]
         )
 
 

@@ -1,96 +1,152 @@
 """COARDS netCDF for HEMCO, the emission reader of GEOS-Chem."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
+import h5py
 import netCDF4
 import numpy as np
 
 from dustflux.sizes import LAYOUTS, SizeBins
-from dustflux_drivers.basics.timeaxis import HOUR
-from dustflux_drivers.grids.grid import Grid, signed_degrees
+from dustflux_drivers.basics.timeaxis import DAY, HOUR
+from dustflux_drivers.grids.areas import cell_areas
+from dustflux_drivers.grids.grid import Grid, check_size, signed_degrees
+from dustflux_drivers.grids.outlines import as_regular
 from dustflux_drivers.outputs.periods import Periods
-from dustflux_drivers.outputs.spool import Record, fluxes_of
-from dustflux_drivers.outputs.writer import Attributes, ModelFileWriter
+from dustflux_drivers.outputs.spool import plane_of
+from dustflux_drivers.outputs.writer import Attributes, ModelFileWriter, Records
+from dustflux_kernels.tally import weighted_sum
 
 _UNITS = "kg/m2/s"
 _TOTAL = "TDST"
+# Degrees of zeros around a region. HEMCO drops or stretches the rows at a file's edge, by up to a cell of its 4 x 5.
+_MARGIN = 5.0
+_TOKENS = {"%Y": "$YYYY", "%m": "$MM", "%d": "$DD"}
 
 
 class HemcoWriter(ModelFileWriter):
-    """A variable per species, on ascending latitudes and longitudes."""
+    """A variable per species, on ascending latitudes and longitudes, for each whole hour or day."""
 
     format = "hemco"
 
     def __init__(self, grid: Grid, periods: Periods, *, bins: SizeBins, elements: Sequence[str]) -> None:
         super().__init__(grid, periods)
-        self._bins, self._elements = bins, elements
-        latitude, longitude = self.grid.coordinates()
-        if np.ptp(latitude, axis=1).max() > 1e-4 or np.abs(signed_degrees(longitude - longitude[0])).max() > 1e-4:
-            raise self.refusal("HEMCO reads only latitude-longitude grids. Write CF and regrid it conservatively")
-        if min(self.grid.shape) < 2:
+        self._elements = elements
+        if not (regular := as_regular(grid)):
+            raise self.refusal("HEMCO reads only latitude-longitude grids. Add --onto 0.25, or another spacing")
+        if min(grid.shape) < 2:
             raise self.refusal("HEMCO needs at least two rows and two columns to find the edges of cells")
-        self._longitude = _eastward(longitude[0])
-        if self._longitude is None:
-            raise self.refusal("its longitudes repeat, or have a hole")
-        self._rows, self._columns = np.argsort(latitude[:, 0]), np.argsort(self._longitude)
-        if self._bins.overlap:
+        latitude, longitude = (axis.ravel() for axis in regular.axes())
+        (self._latitude, rows), (self._longitude, columns) = _rows(latitude), self._columns(longitude)
+        self._shape, self._cells = (self._latitude.size, self._longitude.size), np.ix_(rows, columns)
+        check_size(self._shape, "The HEMCO file, with its margins of zeros,", whole=True)
+        if self._shape != grid.shape:
+            self.notes.append(f"the hemco file has margins of zeros, and so {self._shape[0]} x {self._shape[1]} cells")
+        if bins.overlap:
             raise self.refusal("overlapping --bins would count dust twice")
-        prefix = {LAYOUTS["geos-chem-7"]: "DSTbin", LAYOUTS["geos-chem-4"]: "DST"}.get(self._bins, "DUST")
-        self._species = {f"{prefix}{n}": f"dust of {label} um" for n, label in enumerate(self._bins.labels, 1)}
-        self._parts = {_TOTAL: "dust in all bins"} | {symbol: f"{symbol} in dust below 20 um" for symbol in elements}
-
-    def write(self, path: Path, records: Iterable[Record], attributes: Attributes) -> None:
-        assert self._longitude is not None
-        assert self.grid.area is not None
-        times, cells = self.periods.bounds[:, 0], np.ix_(self._rows, self._columns)
-        axes = {
-            "time": ((times - times[0]) / HOUR, "T", self.dates[0].strftime("hours since %Y-%m-%d %H:%M:%S")),
-            "lat": (self.grid.coordinates()[0][self._rows, 0], "Y", "degrees_north"),
-            "lon": (self._longitude[self._columns], "X", "degrees_east"),
+        self._is_daily = not (periods.bounds % DAY).any()
+        self.frame_every(DAY if self._is_daily else HOUR)
+        self.holds = f"dust of {bins.lower[0]:g} to {bins.upper[-1]:g} um"
+        prefix = {LAYOUTS["geos-chem-7"]: "DSTbin", LAYOUTS["geos-chem-4"]: "DST"}.get(bins, "DUST")
+        self._species = {f"{prefix}{n}": f"dust of {label} um" for n, label in enumerate(bins.labels, 1)}
+        self._parts = {_TOTAL: "dust in all bins"} | {
+            symbol: f"{symbol} in the dust of all sizes" for symbol in elements
         }
+
+    def _columns(self, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the file's longitudes, and the place of each of the run's among them."""
+        own = _eastward(longitude)
+        if own is None:
+            raise self.refusal("its longitudes repeat, or have a hole. Add --onto with a spacing")
+        step, west, east = np.ptp(own) / (own.size - 1), own.min(), own.max()
+        before = after = int(np.ceil(_MARGIN / step - 1e-6))
+        if west - (before + 0.5) * step < -180 or east + (after + 0.5) * step > 180:  # so it needs the whole circle
+            lacking = 360 / step - own.size
+            if abs(lacking - round(lacking)) > 0.1:
+                raise self.refusal("near the date line its spacing must divide 360 degrees. Add --onto with a spacing")
+            before, after, step = 0, round(lacking), (360 - east + west) / (round(lacking) + 1)
+        every = signed_degrees(
+            np.r_[own, west - step * np.arange(1, before + 1), east + step * np.arange(1, after + 1)]
+        )
+        return np.sort(every), np.argsort(np.argsort(every))[: own.size]
+
+    def write(self, path: Path, part: range, records: Records, attributes: Attributes) -> float:
+        times, step = self.frames[part.start : part.stop, 0], int(np.ptp(self.frames[0]))
+        # With the flag E, HEMCO cannot read a file's last record. So that is one of zeros.
+        self._create(path, np.r_[times, times[-1] + step], attributes)
+        area, kilograms = np.ravel(np.asarray(self.grid.area, float)), 0.0
+        padded = np.zeros(self._shape, np.float32)
+        with h5py.File(path, "r+") as file:
+            arrays = [file[f"EMIS_{name}"].id for name in self._species | self._parts]
+            for array in arrays:
+                array.write_direct_chunk((len(part), 0, 0), plane_of("", 0, padded).data)
+            for frame, fluxes in enumerate(self.fluxes(part, records)):
+                by_size = fluxes["dust_emission_by_size"]
+                total, elements = by_size.sum(axis=0), [fluxes[f"dust_emission_{name}"][0] for name in self._elements]
+                kilograms += step * weighted_sum(total.ravel(), area)
+                for array, values in zip(arrays, [*by_size, total, *elements], strict=True):
+                    padded[self._cells] = values
+                    array.write_direct_chunk((frame, 0, 0), plane_of("", 0, padded).data)
+        return kilograms
+
+    def _create(self, path: Path, times: np.ndarray, attributes: Attributes) -> None:
+        midnight = times[:1] // DAY * DAY
+        axes = {
+            "time": ((times - midnight) / HOUR, "T", self.stamps(midnight, "hours since %Y-%m-%d %H:%M:%S")[0]),
+            "lat": (self._latitude, "Y", "degrees_north"),
+            "lon": (self._longitude, "X", "degrees_east"),
+        }
+        area = np.asarray(cell_areas(Grid.regular(self._latitude, self._longitude)))
+        area[self._cells] = self.grid.area
         with netCDF4.Dataset(path, "w", format="NETCDF4_CLASSIC") as dataset:
             dataset.setncatts({"Conventions": "COARDS", "title": "Wind-blown dust emission", **attributes})
             for name, (values, axis, units) in axes.items():
-                dataset.createDimension(name, None if name == "time" else values.size)
+                dataset.createDimension(name, values.size)
                 dataset.createVariable(name, np.float64, (name,))[:] = values
                 dataset[name].setncatts({"long_name": name, "axis": axis, "units": units})
             dataset["time"].calendar = "standard"
-            dataset.createVariable("AREA", np.float64, ("lat", "lon"))[:] = self.grid.area[cells]
+            dataset.createVariable("AREA", np.float64, ("lat", "lon"))[:] = area
             dataset["AREA"].setncatts({"long_name": "cell area", "units": "m2"})
-            variables = []
             for name, about in (self._species | self._parts).items():
-                options = {"compression": "zlib", "complevel": 1, "chunksizes": (1, *self.grid.shape), "chunk_cache": 1}
-                variables.append(dataset.createVariable(f"EMIS_{name}", np.float32, tuple(axes), **options))
-                variables[-1].setncatts({"long_name": f"emission of {about}", "units": _UNITS})
-            for record, planes in enumerate(records):
-                arrays = fluxes_of(planes, self.grid.shape)
-                by_size = arrays["dust_emission_by_size"]
-                elements = [arrays[f"dust_emission_{symbol}"][0] for symbol in self._elements]
-                for variable, values in zip(variables, [*by_size, by_size.sum(axis=0), *elements], strict=True):
-                    variable[record] = values[cells]
+                options = {"compression": "zlib", "complevel": 1, "shuffle": False, "chunksizes": (1, *self._shape)}
+                variable = dataset.createVariable(f"EMIS_{name}", np.float32, tuple(axes), **options)
+                variable.setncatts({"long_name": f"emission of {about}", "units": _UNITS})
 
-    def advice(self, path: Path) -> str:
-        path = path.resolve()
-        years = "-".join(dict.fromkeys(str(date.year) for date in (self.dates[0], self.dates[-1])))
+    def advice(self, paths: list[Path], pattern: Path, split: str | None) -> str:
+        path, ends = str(pattern.resolve()), np.r_[self.frames[0, 0], self.frames[-1, 1]]
+        for code, token in _TOKENS.items() if split else ():
+            path = path.replace(code, token)
+        years, hours = "-".join(dict.fromkeys(self.stamps(ends, "%Y"))), "0" if self._is_daily else "0-23"
 
         def line(name: str) -> str:
-            return f"0 DUSTFLUX_{name} {path} EMIS_{name} {years}/1-12/1-31/0-23 RF xy {_UNITS} {name} - 3 1"
+            return f"0 DUSTFLUX_{name} {path} EMIS_{name} {years}/1-12/1-31/{hours} EFY xy {_UNITS} {name} - 3 1"
 
         warnings = []
-        if " " in str(path):
+        if " " in path:
             warnings.append("# HEMCO cannot read a path with spaces: move the file.")
-        if np.median(np.ptp(self.periods.bounds, axis=1)) < HOUR:
-            warnings.append("# HEMCO reads once an hour: rerun on hourly weather.")
+        if split and "%" in path:
+            warnings.append("# HEMCO fills in only the year, month and day: name the files with %Y, %m and %d.")
         return "\n".join(
             [
                 "For the BASE EMISSIONS of HEMCO_Config.rc; switch HEMCO's own dust extension and offline dust off:",
+                "# The model must run within {} to {}; outside that, HEMCO stops.".format(*self.stamps(ends, "%F %R")),
                 *warnings,
                 *map(line, self._species),
                 "# These are made of the same dust as the bins. Use them only as species of their own.",
                 *(f"#{line(name)}" for name in self._parts),
             ]
         )
+
+
+def _rows(latitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the file's latitudes, and the place of each of the run's among them."""
+    own = np.sort(latitude)
+    south, north = (
+        edge + step * np.arange(1, np.ceil(_MARGIN / abs(step) - 1e-6) + 1)
+        for edge, step in ((own[0], own[0] - own[1]), (own[-1], own[-1] - own[-2]))
+    )
+    every = np.sort(np.r_[south[south >= -90], own, north[north <= 90]])
+    return every, np.searchsorted(every, latitude)
 
 
 def _eastward(longitude: np.ndarray) -> np.ndarray | None:

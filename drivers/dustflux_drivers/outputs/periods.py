@@ -33,6 +33,12 @@ class Periods:
     def __len__(self) -> int:
         return len(self.bounds)
 
+    def part(self, records: slice) -> "Periods":
+        """Return some of the records."""
+        return Periods(
+            self.bounds[records], self.times[records], self.last_steps[records], self.calendar, self.are_means
+        )
+
     def seconds_ending_with(self, step: int) -> int:
         """Return the length of the record that this step completes, or 0 if it completes none."""
         record = int(np.searchsorted(self.last_steps, step))

@@ -5,7 +5,7 @@ Appending cannot damage what is there, as an interrupted update of a netCDF file
 
 import os
 import struct
-from collections.abc import Iterator
+from array import array
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Self, TypeAlias
@@ -32,11 +32,22 @@ class Plane(NamedTuple):
 Record: TypeAlias = list[Plane]
 
 
+def values_of(plane: Plane) -> np.ndarray:
+    """Return a plane of floats, flat."""
+    return np.frombuffer(zlib.decompress(plane.data), np.float32)
+
+
+def plane_of(name: str, layer: int, values: np.ndarray) -> Plane:
+    """Compress one layer."""
+    return Plane(name, layer, zlib.compress(np.ascontiguousarray(values).data.cast("B"), _LEVEL))
+
+
 def fluxes_of(record: Record, shape: tuple[int, int]) -> dict[str, np.ndarray]:
-    """Return a record's fluxes as layers of maps, with zero for what is missing, as transport models need."""
+    """Return a record's sizes and elements as layers of maps, with zero for what is missing."""
     layers: dict[str, list[np.ndarray]] = {}
     for plane in record:
-        layers.setdefault(plane.name, []).append(np.frombuffer(zlib.decompress(plane.data), np.float32))
+        if plane.name.startswith("dust_emission_"):
+            layers.setdefault(plane.name, []).append(values_of(plane))
     return {name: np.fmax(np.reshape(maps, (-1, *shape)), 0) for name, maps in layers.items()}
 
 
@@ -57,6 +68,7 @@ class Spool:
         self._path = path
         self._stream = path.open("ab")
         self._stream.truncate(size)
+        self._starts = array("q", [0])  # of the records that have been read
 
     def __enter__(self) -> Self:
         return self
@@ -75,15 +87,18 @@ class Spool:
         """Add the next record."""
         self._stream.write(packed)
 
-    def __iter__(self) -> Iterator[Record]:
+    def read(self, record: int) -> Record:
+        """Return a record. Each is found by reading those before it once."""
+        while len(self._starts) <= record:
+            self.read(len(self._starts) - 1)
         self._stream.flush()
         with self._path.open("rb") as stream:
+            stream.seek(self._starts[record])
             planes: Record = []
-            while header := stream.read(_HEADER.size):
-                if header == _END_OF_RECORD:
-                    yield planes
-                    planes = []
-                else:
-                    data_size, label_size = _HEADER.unpack(header)
-                    name, layer = stream.read(label_size).decode().split()
-                    planes.append(Plane(name, int(layer), stream.read(data_size)))
+            while (header := stream.read(_HEADER.size)) != _END_OF_RECORD:
+                data_size, label_size = _HEADER.unpack(header)
+                name, layer = stream.read(label_size).decode().split()
+                planes.append(Plane(name, int(layer), stream.read(data_size)))
+            if len(self._starts) == record + 1:
+                self._starts.append(stream.tell())
+        return planes

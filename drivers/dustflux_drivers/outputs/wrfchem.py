@@ -2,30 +2,22 @@
 
 import re
 import shutil
-from collections.abc import Iterable
 from pathlib import Path
 
 import netCDF4
 import numpy as np
 
 from dustflux import InputError
+from dustflux_drivers.basics.timeaxis import DAY
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.outputs.periods import Periods
-from dustflux_drivers.outputs.spool import Record, fluxes_of
-from dustflux_drivers.outputs.writer import Attributes, ModelFileWriter
+from dustflux_drivers.outputs.wrfchem_options import SPECIES, package_of, readers_of
+from dustflux_drivers.outputs.writer import Attributes, ModelFileWriter, Records
 from dustflux_drivers.readers.wrf import WrfFile, is_wrf
 from dustflux_drivers.storage.files import InputFile
 from dustflux_drivers.storage.marks import OWN_OUTPUT_MARK
 from dustflux_drivers.storage.stores import open_store
 
-# By emiss_opt: the variable for dust below 2.5 um, and the one for 2.5-10 um alone.
-_SPECIES: dict[int, tuple[str, ...]] = {
-    **dict.fromkeys((5, 6, 8, 11), ("E_PM_25", "E_PM_10")),
-    **dict.fromkeys((3, 10), ("E_PM25J", "E_PM_10")),
-    **dict.fromkeys((14, 15), ("E_PM25J", "E_PM10")),
-    9: ("E_DUST_A1", "E_DUST_A3"),
-    4: ("E_PM25J",),
-}
 _DEFAULT_OPTION = 5
 _MICROGRAMS_PER_KG = 1e9
 _STAMP = "%Y-%m-%d_%H:%M:%S"
@@ -38,16 +30,30 @@ class WrfChemWriter(ModelFileWriter):
     format = "wrfchem"
 
     def __init__(
-        self, grid: Grid, periods: Periods, *, emiss_opt: int | None, kemit: int | None, add_to: Path | None
+        self,
+        grid: Grid,
+        periods: Periods,
+        *,
+        chem_opt: int | None,
+        emiss_opt: int | None,
+        kemit: int | None,
+        add_to: Path | None,
     ) -> None:
         super().__init__(grid, periods)
+        self._chem_opt, self._package = chem_opt, None if chem_opt is None else package_of(chem_opt, emiss_opt)
         self._emiss_opt, self._kemit, self._add_to = emiss_opt, kemit, add_to
-        self._step, self._stamps = self.even_step(), [date.strftime(_STAMP) for date in self.dates]
+        lengths = np.unique(np.ptp(periods.bounds, axis=1))
+        if lengths.size > 1:
+            raise self.refusal(f"it needs even steps, and these are {lengths[0]} s to {lengths[-1]} s long")
+        self._step, self._stamps = int(lengths[0]), self.stamps(self.frames[:, 0], _STAMP)
         if not grid.wrf:
-            raise self.refusal("WRF-Chem reads emissions on its own grid, so the weather must be WRF's")
-        if emiss_opt not in (None, *_SPECIES):
-            raise InputError(f"emiss_opt {emiss_opt} has no species for dust. Use one of {sorted(_SPECIES)}.")
-        self._species = _SPECIES[emiss_opt or _DEFAULT_OPTION]
+            raise self.refusal(
+                "WRF-Chem reads emissions on its own grid, so the weather must be WRF's. Add --onto wrfinput_d01"
+            )
+        if emiss_opt not in (None, *SPECIES):
+            raise InputError(f"emiss_opt {emiss_opt} has no species for dust. Use one of {sorted(SPECIES)}.")
+        self._option = emiss_opt or (self._package.emiss_opts[0] if self._package else _DEFAULT_OPTION)
+        self._species = self._read_with(self._option)
         self._frames = list(self._stamps)
         if add_to:
             self._check_existing(add_to)
@@ -55,8 +61,14 @@ class WrfChemWriter(ModelFileWriter):
             stated = tuple(self.grid.wrf_header.get(f"{axis}_GRID_DIMENSION") for axis in ("SOUTH-NORTH", "WEST-EAST"))
             if None not in stated and stated != tuple(length + 1 for length in self.grid.shape):
                 raise self.refusal("the weather is cut out of a larger WRF domain, and WRF-Chem needs all of it")
+            if not self.grid.wrf_header:
+                self.notes.append("the file has only the projection's attributes; --onto wrfinput_d01 gives it all")
+        self.holds = f"dust of 0.1 to {'2.5' if len(self._species) == 1 else '10'} um"
         if len(self._species) == 1:
             self.notes.append("there is no species for coarse dust: the file holds only the part below 2.5 um")
+
+    def _read_with(self, emiss_opt: int) -> tuple[str, ...]:
+        return SPECIES[emiss_opt][: 1 if self._package and emiss_opt in self._package.fine_only else 2]
 
     def _check_existing(self, path: Path) -> None:
         if self._kemit:
@@ -92,7 +104,8 @@ class WrfChemWriter(ModelFileWriter):
             )
 
     def _species_in(self, path: Path, names: list[str]) -> tuple[str, ...]:
-        candidates = [self._species] if self._emiss_opt else list(dict.fromkeys(_SPECIES.values()))
+        options = [self._emiss_opt] if self._emiss_opt else self._package.emiss_opts if self._package else SPECIES
+        candidates = list(dict.fromkeys(map(self._read_with, options)))
         present = [species for species in candidates if set(species) <= set(names)]
         present = [species for species in present if len(species) == max(map(len, present))]
         if len(present) != 1:
@@ -100,28 +113,38 @@ class WrfChemWriter(ModelFileWriter):
             raise InputError(f"{path} has {'several' if present else 'none'} of {listed}. Name your --emiss-opt.")
         return present[0]
 
-    def write(self, path: Path, records: Iterable[Record], attributes: Attributes) -> None:
+    def write(self, path: Path, part: range, records: Records, attributes: Attributes) -> float:
+        stamps, kilograms = self._stamps[part.start : part.stop], 0.0
         if self._add_to:
             shutil.copyfile(self._add_to, path)
         else:
-            self._create(path)
+            self._create(path, stamps, attributes)
         with netCDF4.Dataset(path, "a") as dataset:
             dataset.setncatts(attributes)
             dataset.set_auto_mask(False)
             frames: dict[str, list[int]] = {}
-            for frame, stamp in enumerate(self._frames):
+            for frame, stamp in enumerate(self._frames if self._add_to else stamps):
                 frames.setdefault(stamp, []).append(frame)
-            for stamp, record in zip(self._stamps, records, strict=True):
-                by_size = fluxes_of(record, self.grid.shape)["dust_emission_by_size"]
-                for name, dust in zip(self._species, by_size, strict=False):
+            for stamp, fluxes in zip(stamps, self.fluxes(part, records), strict=True):
+                for name, dust in zip(self._species, fluxes["dust_emission_by_size"], strict=False):
                     for frame in frames.get(stamp, []):
                         dataset[name][frame, 0] += _MICROGRAMS_PER_KG * dust
+                    kilograms += self._step * float(np.sum(dust * self.grid.area)) * (stamp in frames)
+        return kilograms
 
-    def _create(self, path: Path) -> None:
+    def _header(self) -> dict[str, object]:
+        if self.grid.wrf_header:
+            return self.grid.wrf_header
+        sizes = zip(("SOUTH-NORTH", "WEST-EAST"), self.grid.shape, strict=True)
+        projection = {
+            key: (np.int32 if key == "MAP_PROJ" else np.float32)(value) for key, value in self.grid.wrf.items()
+        }
+        return {**projection, **{f"{axis}_GRID_DIMENSION": np.int32(length + 1) for axis, length in sizes}}
+
+    def _create(self, path: Path, stamps: list[str], attributes: Attributes) -> None:
         with netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_OFFSET") as dataset:
-            dataset.setncatts(
-                self.grid.wrf_header | {"TITLE": " DUST EMISSIONS FOR WRF-CHEM V4.x", "START_DATE": self._stamps[0]}
-            )
+            own = {"TITLE": " DUST EMISSIONS FOR WRF-CHEM V4.x", "START_DATE": stamps[0]}
+            dataset.setncatts({**self._header(), **own, **attributes})
             levels = self._kemit or 1
             sizes = {
                 "Time": None,
@@ -137,19 +160,41 @@ class WrfChemWriter(ModelFileWriter):
                 variable = dataset.createVariable(name, np.float32, ("Time", "emissions_zdim", *_SURFACE))
                 variable.setncatts({"FieldType": np.int32(104), "MemoryOrder": "XYZ", "description": "wind-blown dust"})
                 variable.setncatts({"units": "ug/m3 m/s", "stagger": ""})
-            for frame, stamp in enumerate(self._stamps):
+            for frame, stamp in enumerate(stamps):
                 times[frame] = np.frombuffer(stamp.encode(), "S1")
                 for name in names:
                     dataset[name][frame] = 0
 
-    def advice(self, path: Path) -> str:
-        into = f"The dust is in {' and '.join(self._species)}; set dust_opt = 0, so that it is not emitted twice."
+    def advice(self, paths: list[Path], pattern: Path, split: str | None) -> str:
+        fields = " and ".join(self._species)
+        if package := self._package:
+            tracers = " and ".join(package.tracers[: len(self._species)])
+            lines = [f"With chem_opt = {self._chem_opt}, the dust in {fields} goes into {tracers}."]
+        elif self._add_to and not self._emiss_opt:
+            lines = [f"The dust is in {fields}. Say --chem-opt to have it checked that WRF-Chem reads them."]
+        else:
+            readers = ", ".join(map(str, readers_of(self._option)))
+            lines = [
+                f"The dust is in {fields}, which only chem_opt {readers} read. Say --chem-opt to have that checked."
+            ]
+        lines.append("Set dust_opt = 0, so that it is not emitted twice.")
         if self._add_to:
-            return into
+            return "\n".join(lines)
         domain = int(str(self.grid.wrf_header.get("GRID_ID", 1)))
-        return (
-            f"For WRF-Chem: name the file wrfchemi_d{domain:02}_{self._stamps[0]}, and set\n"
-            f"  io_style_emissions = 2, auxinput5_interval_s = {self._step}, "
-            f"frames_per_auxinput5 = {len(self._stamps)}, kemit = {self._kemit or 1}, "
-            f"emiss_opt = {self._emiss_opt or _DEFAULT_OPTION}\n{into}"
-        )
+        name = f"wrfchemi_d{domain:02}_{_STAMP if split else self._stamps[0]}"
+        per_file = len(self._stamps) if not split else DAY // self._step if split == "daily" else "the month's frames"
+        choices = f"emiss_opt = {self._option}"
+        if self._chem_opt:
+            choices = f"chem_opt = {self._chem_opt}, {choices}"
+        if not package or package.emiss_inpt_opt:
+            choices += f", emiss_inpt_opt = {package.emiss_inpt_opt if package else 1}"
+        first = [
+            f"For WRF-Chem: name the file{'s' if split else ''} {name}, run from {self._stamps[0]} "
+            f"to {self._stamps[-1]} at most, and set",
+            f"  &time_control: io_form_auxinput5 = 2, auxinput5_interval_s = {self._step}, "
+            f"frames_per_auxinput5 = {per_file}",
+            f"  &chem: io_style_emissions = 2, kemit = {self._kemit or 1}, {choices}",
+        ]
+        if split == "daily" and self.frames[0, 0] % DAY:
+            first.append("The first file is not a whole day, so WRF-Chem must start with the second.")
+        return "\n".join([*first, *lines])

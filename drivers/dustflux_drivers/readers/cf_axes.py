@@ -1,6 +1,6 @@
 """The grid and time of a variable in a CF file, ECMWF's dialects included."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -46,6 +46,8 @@ class Axes:
         dims = self._store.info(name).dims
         if dims not in self._grids:
             grid, roles = self._find_grid(name)
+            if grid.layout == "curvilinear" and (mapping := self._text(name, "grid_mapping")) in self._store.names:
+                grid = replace(grid, projection=dict(self._store.info(mapping).attrs))
             self._grids[dims] = grid.check(self._label), roles
         return self._grids[dims]
 

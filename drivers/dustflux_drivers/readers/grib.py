@@ -195,7 +195,11 @@ def _grid(keys: Keys, label: str) -> Grid:
     if kind in ("regular_ll", "regular_gg"):
         return Grid.regular(latitude[:, 0].copy(), longitude[0].copy()).check(label)
     area = _rotated_areas(keys, shape) if kind == "rotated_ll" else None
-    return Grid(shape, "curvilinear", latitude, longitude, area).check(label)
+    projection = keys.text("projString") if kind in ("lambert", "polar_stereographic", "mercator") else ""
+    if kind == "rotated_ll":
+        pole = -keys.degrees("latitudeOfSouthernPole"), keys.degrees("longitudeOfSouthernPole")
+        projection = "+proj=ob_tran +o_proj=longlat +o_lat_p={} +o_lon_p=0 +lon_0={} +R=6371229".format(*pole)
+    return Grid(shape, "curvilinear", latitude, longitude, area, projection=projection).check(label)
 
 
 def _rotated_areas(keys: Keys, shape: tuple[int, int]) -> np.ndarray | None:

@@ -12,7 +12,7 @@ from dustflux.sizes import SizeBins
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.grids.grid import Grid, Layout, check_size
-from dustflux_drivers.storage.marks import OUTPUT_VERSION, OUTPUT_VERSION_MARK
+from dustflux_drivers.storage.marks import OUTPUT_VERSION_MARK, TIME_FIRST_OUTPUT_VERSION
 from dustflux_drivers.storage.stores import Index, open_netcdf
 
 
@@ -25,16 +25,22 @@ class GriddedFile:
         version = self.attributes.get(OUTPUT_VERSION_MARK)
         if version is None or not {"latitude", "longitude", "cell_area"} <= dataset.variables.keys():
             raise InputError(f"{path} is not a CF output of dustflux.")
-        if version > OUTPUT_VERSION:
-            raise InputError(f"{path} has output version {version}; this release reads up to {OUTPUT_VERSION}.")
+        if version > TIME_FIRST_OUTPUT_VERSION:
+            raise InputError(
+                f"{path} has output version {version}; this release reads up to {TIME_FIRST_OUTPUT_VERSION}."
+            )
         check_size(dataset["cell_area"].shape, str(path), whole=True)
         latitude, longitude, self.area = (self.read(name) for name in ("latitude", "longitude", "cell_area"))
         wrf = {key[4:]: float(value) for key, value in self.attributes.items() if key.startswith("wrf_")}
+        ioapi = {key[6:]: value for key, value in self.attributes.items() if key.startswith("ioapi_")}
+        projection = dataset["crs"].__dict__ if "crs" in dataset.variables else ""
         if latitude.ndim == 1:
             self.grid = Grid(self.area.shape, "regular", latitude[:, None], longitude[None], self.area)
         else:
             layout: Layout = "curvilinear" if wrf or len(latitude) > 1 else "points"
-            self.grid = Grid(self.area.shape, layout, latitude, longitude, self.area, wrf)
+            self.grid = Grid(
+                self.area.shape, layout, latitude, longitude, self.area, wrf, ioapi=ioapi, projection=projection
+            )
 
     def read(self, name: str, index: Index = ...) -> np.ndarray:
         """Return a variable or a part of it, with NaN where it is missing."""
@@ -61,12 +67,14 @@ class RunOutput(GriddedFile):
             self.bins = SizeBins(*(tuple(self.read(f"bin_{end}_diameter").tolist()) for end in ("lower", "upper")))
         self.are_means = "mean" in getattr(dataset["dust_emission"], "cell_methods", "")
 
+    def record(self, name: str, record: int) -> np.ndarray:
+        """Return one time of a variable."""
+        return self.read(name, tuple(record if dim == "time" else slice(None) for dim in self.dataset[name].dimensions))
+
     def masses(self, name: str = "dust_emission") -> Iterator[np.ndarray]:
         """Yield each record's mass in kg m-2."""
         for record, seconds in enumerate(self.durations):
-            yield np.multiply(
-                self.read(name, (..., record, slice(None), slice(None))), float(seconds), dtype=np.float64
-            )
+            yield np.multiply(self.record(name, record), float(seconds), dtype=np.float64)
 
     def mass_per_area(self, name: str = "dust_emission") -> np.ndarray:
         """Return the mass of the whole run in kg m-2; NaN for a cell that never had valid input."""

@@ -10,7 +10,7 @@ from dustflux import InputError
 from dustflux_drivers.basics.settings import OptionalPath
 
 
-def check_target(target: Path, inputs: Iterable[Path], *, overwrite: bool) -> None:
+def check_target(target: Path, inputs: Iterable[Path], *, overwrite: bool, new_folders: bool = False) -> None:
     """Refuse a path that is an input, cannot be written, or holds a file that was not to be replaced."""
     for source in inputs:
         same = target.exists() and source.exists() and target.samefile(source)
@@ -21,19 +21,23 @@ def check_target(target: Path, inputs: Iterable[Path], *, overwrite: bool) -> No
         raise InputError(f"The output {target} is a folder or a device. Name a file.")
     if target.exists() and not overwrite:
         raise InputError(f"The output {target} exists. Choose another name, or replace it with --overwrite.")
-    if not target.parent.is_dir():
-        raise InputError(f"The folder of the output, {target.parent}, does not exist.")
-    if not os.access(target.parent, os.W_OK):
-        raise InputError(f"The folder of the output, {target.parent}, is not writable.")
+    folder = next(filter(Path.exists, target.parents)) if new_folders else target.parent
+    if not folder.is_dir():
+        raise InputError(f"The folder of the output, {folder}, does not exist.")
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"The folder of the output, {folder}, is not writable.")
 
 
-def check_targets(targets: Iterable[OptionalPath], inputs: Iterable[OptionalPath], *, overwrite: bool) -> list[Path]:
+def check_targets(
+    targets: Iterable[OptionalPath], inputs: Iterable[OptionalPath], *, overwrite: bool, new_folders: bool = False
+) -> list[Path]:
     """Check a command's outputs, and return their paths. Either list may hold None for a flag that is not given."""
     paths, sources = ([Path(name) for name in names if name] for names in (targets, inputs))
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError(f"The outputs {', '.join(map(str, paths))} must have different names.")
+    stores = [source for source in sources if source.suffix == ".zarr"]
     for path in paths:
-        check_target(path, sources, overwrite=overwrite)
+        check_target(path, sources if path.exists() else stores, overwrite=overwrite, new_folders=new_folders)
     return paths
 
 
@@ -47,6 +51,7 @@ def put_in_place(finished: Path, target: Path) -> None:
 @contextmanager
 def whole_file(target: Path) -> Iterator[Path]:
     """Give a temporary path to write to, which becomes `target` if the block ends well."""
+    target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=f".{target.name[:100]}.", suffix=".partial", dir=target.parent) as folder:
         yield Path(folder, target.name)
         put_in_place(Path(folder, target.name), target)

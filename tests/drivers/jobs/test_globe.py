@@ -69,7 +69,7 @@ def test_files_and_flags_come_first_and_the_atlas_fills_their_holes(dustflux, re
 
 def test_an_inventory_takes_the_atlas(dustflux):
     dustflux("inventory", save(sahara(t2m=300), "in.nc"), *ATLAS, "--partial-year", "-o", "out.nc")
-    rates = next(values for name, values in output().items() if "emission" in name)
+    rates = output().pm50_t_ha_yr
     assert rates[0, 0] == 0 < rates[-1, -1]
 
 

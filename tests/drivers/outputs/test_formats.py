@@ -94,7 +94,8 @@ def test_hemco(dustflux, flags, prefix, layout):
     save(weather.assign_coords(longitude=weather.longitude % 360), "in.nc")
     dustflux("run", "in.nc", "-o", "cf.nc", *BARE_SAND, "--bins", layout)
     report = dustflux("run", "in.nc", "-o", "out.nc", *BARE_SAND, "--format", "hemco", *flags).out
-    found, expected = output(), output("cf.nc").dust_emission_by_size.fillna(0)[:, :, ::-1]
+    found = output().isel(time=slice(-1), lat=slice(20, -20), lon=slice(20, -20))  # less the zeros around it
+    expected = output("cf.nc").dust_emission_by_size.fillna(0)[:, :, ::-1]
     np.testing.assert_array_equal([found[f"EMIS_{prefix}{n + 1}"] for n in range(len(expected))], expected)
     assert (found.EMIS_TDST * found.AREA).sum().item() * 3600 == pytest.approx(0.855 * mass("cf.nc"), rel=1e-3)
     np.testing.assert_array_equal(found.lon, weather.longitude)
@@ -106,7 +107,7 @@ def test_hemco(dustflux, flags, prefix, layout):
         str(Path("out.nc").resolve()),
         f"EMIS_{prefix}1",
         "2020/1-12/1-31/0-23",
-        "RF",
+        "EFY",
         "xy",
         "kg/m2/s",
         f"{prefix}1",
@@ -157,7 +158,7 @@ def test_cmaq_on_latitude_and_longitude_starts_in_the_south_west(dustflux):
     dustflux("run", save(gusty(3), "in.nc"), "-o", "cf.nc", *BARE_SAND, "--bins", "cmaq")
     dustflux("run", "in.nc", "-o", "out.nc", *BARE_SAND, "--format", "cmaq")
     expected = output("cf.nc").dust_emission_by_size[1] * output("cf.nc").cell_area * 3600
-    np.testing.assert_allclose(cmaq_kilograms("out.nc", "PMCOARSE"), expected[:, ::-1], rtol=1e-6)
+    np.testing.assert_allclose(cmaq_kilograms("out.nc", "PMCOARSE")[:-1], expected[:, ::-1], rtol=1e-6)
     assert [output().attrs[name] for name in ("GDTYP", "XORIG", "YORIG", "XCELL")] == [1, 99.875, 40.875, 0.25]
 
 
@@ -298,7 +299,7 @@ def test_adding_into_a_real_wrfchemi(dustflux, data):
             ["--format", "wrfchem"],
             "cut out",
         ),
-        (lambert, ["--format", "cmaq", "--mean", "daily"], "even steps"),
+        (lambert, ["--format", "wrfchem", "--mean", "daily"], "even steps"),
         (lambert, ["--format", "cmaq", "--bins", "gocart"], "no other --bins"),
         (lambert, ["--griddesc", "GRIDDESC"], "only for --format cmaq"),
     ],

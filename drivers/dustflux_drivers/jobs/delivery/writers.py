@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dustflux.sizes import SizeBins
 from dustflux_drivers.basics.settings import OptionalPath, Settings
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.outputs.cf import CfWriter
@@ -14,9 +15,10 @@ from dustflux_drivers.outputs.wrfchem import WrfChemWriter
 from dustflux_drivers.outputs.writer import Writer
 
 
-def writer_for(settings: Settings, grid: Grid, periods: Periods, land_fraction: np.ndarray | None) -> Writer:
+def writer_for(
+    settings: Settings, grid: Grid, periods: Periods, bins: SizeBins | None, land_fraction: np.ndarray | None
+) -> Writer:
     """Return the writer, or raise the reason why its format cannot hold such a run."""
-    bins = settings.size_bins()
     if settings.format == "hemco":
         assert bins is not None
         return HemcoWriter(grid, periods, bins=bins, elements=settings.elements)
@@ -25,9 +27,11 @@ def writer_for(settings: Settings, grid: Grid, periods: Periods, land_fraction: 
         return CmaqWriter(grid, periods, scheme=settings.scheme, griddesc=griddesc, grid_name=settings.grid_name)
     if settings.format == "wrfchem":
         add_to = _path(settings.add_to)
-        return WrfChemWriter(grid, periods, emiss_opt=settings.emiss_opt, kemit=settings.kemit, add_to=add_to)
+        return WrfChemWriter(
+            grid, periods, chem_opt=settings.chem_opt, emiss_opt=settings.emiss_opt, kemit=settings.kemit, add_to=add_to
+        )
     title = f"Wind-blown dust emission, {settings.scheme}"
-    return CfWriter(grid, periods, title=title, bins=bins, land_fraction=land_fraction)
+    return CfWriter(grid, periods, title=title, bins=bins, land_fraction=land_fraction, time_first=settings.time_first)
 
 
 def _path(name: OptionalPath) -> Path | None:

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from dustflux import __version__
 from dustflux.schemes import scheme_named
-from dustflux_drivers.basics.choices import ATLAS, KOK_2021
+from dustflux_drivers.basics.choices import ATLAS
 from dustflux_drivers.basics.documents import Document
-from dustflux_drivers.basics.settings import PATH_KEYS, Settings, is_built_in, split_surface
+from dustflux_drivers.basics.settings import PATH_KEYS, Settings, names_no_file, split_surface
 from dustflux_drivers.jobs.replay.summary import Summary
 from dustflux_drivers.storage.marks import OWN_OUTPUT_MARK
 from dustflux_drivers.weather.catalog import Catalog
@@ -22,7 +22,7 @@ VERSION = "the version of dustflux"
 def side_inputs(settings: Settings) -> list[Path]:
     """Return the files that a run reads besides weather and surface."""
     paths = [getattr(settings, name) for name in PATH_KEYS if name not in _NO_EFFECT_ON_VALUES]
-    return [Path(path) for path in paths if path and not is_built_in(path, KOK_2021)]
+    return [Path(path) for path in paths if path and not names_no_file(path)]
 
 
 def recorded_settings(settings: Settings, catalog: Catalog) -> Document:
@@ -45,6 +45,8 @@ def identity(settings: Settings, catalog: Catalog) -> Document | None:
     known = {
         _SETTING + name: value for name, value in recorded.items() if name not in ("inputs", "surface", *PATH_KEYS)
     }
+    if names_no_file(settings.onto):
+        known["the spacing of --onto"] = settings.onto
     known["the order of the surface files"] = [str(Path(name).resolve()) for name in recorded["surface"]]
     for path in (*catalog.paths, *side_inputs(settings)):
         parts = [part.stat() for part in (sorted(path.rglob("*")) if path.is_dir() else [path]) if part.is_file()]

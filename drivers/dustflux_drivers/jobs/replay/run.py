@@ -95,6 +95,8 @@ def _replay(settings: Settings, team: Team, files: OnRoot[RunFiles], run_plan: R
                 team.fail(
                     KeyboardInterrupt(f"Stopped after {next_step} of {len(stream.steps)} steps. Add --resume to go on.")
                 )
+    if settings.split:  # its files take long to write, and a stop among them must not lose the run
+        files.do(partial(RunFiles.save_checkpoint, next_step=len(stream.steps), collected=collected()))
     return files.ask(partial(RunFiles.finish, collected=collected()))
 
 

@@ -1,23 +1,28 @@
 """The first rank's part of a run: the checks before it, and every file that it writes."""
 
 import json
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from dustflux import InputError, __version__
+from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.jobs.delivery.delivery import Delivery, Dust
 from dustflux_drivers.jobs.replay import provenance
 from dustflux_drivers.jobs.replay.checkpoint import Progress
 from dustflux_drivers.jobs.replay.counts import Counts
+from dustflux_drivers.jobs.replay.following import following_record
 from dustflux_drivers.jobs.replay.stream import Fields
 from dustflux_drivers.jobs.replay.summary import Summary
 from dustflux_drivers.jobs.replay.tile import scheme_demand
 from dustflux_drivers.jobs.replay.work_folder import WorkFolder
-from dustflux_drivers.jobs.replay.writers import writer_for
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.outputs.spool import Spool
+from dustflux_drivers.outputs.writer import Records
 from dustflux_drivers.storage.stored_state import StoredState
 from dustflux_drivers.storage.stores import open_netcdf
 from dustflux_drivers.storage.target import check_targets, put_in_place
@@ -57,30 +62,51 @@ class RunFiles:
         self._demand = scheme_demand(settings)
         self._catalog = Catalog.scan(settings)
         self._identity = provenance.identity(settings, self._catalog)
-        self._folder = WorkFolder(self._output)
+        self._folder = WorkFolder(_beside_parts(self._output) if settings.split else self._output)
         self._drying_time = provenance.recorded_settings(settings, self._catalog)["param"].get("drying_time", 0)
 
     def summary_if_finished(self) -> Summary | None:
         """Return the summary in the output, if that is of this very run, and clear up after it."""
-        if self._identity is None or not all(path.is_file() for path in (self._output, *self._final_states)):
+        outputs = list(self._delivery.files) if self._settings.split else [self._output]
+        if self._identity is None or not all(path.is_file() for path in (*outputs, *self._final_states)):
             return None
-        with suppress(InputError), open_netcdf(self._output, str(self._output)) as dataset:
+        if self._settings.split and len(self._finished_parts()) < len(outputs):
+            return None
+        with suppress(InputError), open_netcdf(outputs[-1], str(outputs[-1])) as dataset:
             if provenance.is_output_of(dataset.__dict__, self._settings, self._identity):
                 with self._folder if self._folder.path.exists() and not self._settings.overwrite else ExitStack():
                     return Summary(**json.loads(dataset.dustflux_summary))
         return None
 
+    @cached_property
+    def _weather_plan(self) -> Plan:
+        return make_plan(self._catalog, self._settings, [self._demand])
+
+    @cached_property
+    def _delivery(self) -> Delivery:
+        settings, plan = self._settings, self._weather_plan
+        periods = Periods.of(plan.weather.steps, settings.mean)
+        return Delivery(settings, Dust(plan.weather.grid, periods, settings.size_bins(), plan.shares[0].land_map()))
+
+    def _finished_parts(self) -> dict[Path, Document]:
+        settings, identity = self._settings, self._identity
+        if not (settings.split and settings.resume and identity):
+            return {}
+        return self._delivery.finished(lambda attributes: provenance.is_output_of(attributes, settings, identity))
+
     def begin(self) -> RunPlan:
         """Make every check that can be made beforehand, and take over the work folder."""
         settings, folder = self._settings, self._folder
         resuming = folder.checkpoint.exists() and settings.resume
-        self._check_targets([self._output, *self._final_states], overwrite=settings.overwrite or resuming)
+        self._finished = self._finished_parts()
+        outputs = (
+            [path for path in self._delivery.files if path not in self._finished] if settings.split else [self._output]
+        )
+        self._check_targets([*outputs, *self._final_states], overwrite=settings.overwrite or resuming)
         if folder.checkpoint.exists() and not (settings.resume or settings.overwrite):
             raise InputError(f"{folder.path} holds an interrupted run. Add --resume, or --overwrite to start again.")
-        plan = make_plan(self._catalog, settings, [self._demand])
-        periods = Periods.of(plan.weather.steps, settings.mean)
-        self._writer = writer_for(settings, plan.weather.grid, periods, plan.shares[0].land_map())
-        self._plan, start = plan.with_notes(self._writer.notes), plan.initial_state
+        self._plan = self._weather_plan.with_notes(self._delivery.notes)
+        periods, start = self._delivery.writer.periods, self._plan.initial_state
         if start and start.drying_time < self._drying_time:
             raise InputError(
                 f"{settings.initial_state} remembers rain for {start.drying_time:g} s, less than this run needs."
@@ -90,11 +116,11 @@ class RunFiles:
         if resuming:
             start, self._earlier = self._read_checkpoint()
             # Its final state is not checked again: the interrupted run may have got as far as that.
-            self._check_targets([self._output], overwrite=settings.overwrite or self._earlier.overwrite)
+            self._check_targets(outputs, overwrite=settings.overwrite or self._earlier.overwrite)
         else:
             folder.checkpoint.unlink(missing_ok=True)
             self._earlier = Progress()
-            self._check_targets([self._output, *self._final_states], overwrite=settings.overwrite)
+            self._check_targets([*outputs, *self._final_states], overwrite=settings.overwrite)
         self._spool = self._cleanup.enter_context(Spool(folder.records, self._earlier.spool_size))
         remembered = {"time_since_rain": start.time_since_rain, **start.sums} if start else {}
         return RunPlan(self._plan, periods, self._earlier.next_step, remembered)
@@ -118,17 +144,32 @@ class RunFiles:
         whole, weather = self._with_earlier(collected), self._plan.weather
         summary = Summary.of(self._settings.scheme, self._plan, whole.cells["mass"], whole.counts, whole.findings)
         attributes = provenance.attributes(self._settings, self._catalog, summary, self._identity)
-        try:
-            self._writer.write(self._folder.unfinished, self._spool, attributes)
-        except RuntimeError as error:  # how netCDF and HDF5 report a full disk
-            raise OSError(f"writing failed ({error}); is the disk full?") from error
-        for path in self._final_states:
-            replace(self._state(-1, whole.cells), rain=weather.last_rain_total()).write(path, weather.grid)
-        put_in_place(self._folder.unfinished, self._output)
-        return replace(summary, advice=self._writer.advice(self._output))
+        following = None
+        if self._delivery.writer.ends_on_following():
+            following = following_record(self._catalog, self._settings, weather.steps, whole.cells["time_since_rain"])
+        last = list(self._delivery.files)[-1]
+
+        @contextmanager
+        def whole_output(path: Path) -> Iterator[Path]:
+            yield self._folder.unfinished
+            for state in self._final_states if path == last else []:  # the last file marks the run as finished
+                replace(self._state(-1, whole.cells), rain=weather.last_rain_total()).write(state, weather.grid)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            put_in_place(self._folder.unfinished, path)
+
+        finished = {path: found for path, found in self._finished.items() if path != last}
+        records = Records(self._spool.read, following)
+        return replace(
+            summary, advice=self._delivery.write(records, attributes, whole.cells["mass"], whole_output, finished)
+        )
 
     def _check_targets(self, targets: list[Path], *, overwrite: bool) -> None:
-        check_targets(targets, [*self._catalog.paths, *provenance.side_inputs(self._settings)], overwrite=overwrite)
+        check_targets(
+            targets,
+            [*self._catalog.paths, *provenance.side_inputs(self._settings)],
+            overwrite=overwrite,
+            new_folders=bool(self._settings.split),
+        )
 
     def _read_checkpoint(self) -> tuple[StoredState, Progress]:
         """Return the checkpoint, if nothing but the version of dustflux has changed since it was written."""
@@ -160,3 +201,11 @@ class RunFiles:
         steps = self._plan.weather.steps
         time = int(steps.times[step])
         return StoredState(time, steps.calendar, steps.nominal, self._drying_time, cells["time_since_rain"])
+
+
+def _beside_parts(pattern: Path) -> Path:
+    """Return a name for the work of a run with --split, in the last folder that all its files share."""
+    fixed = next(folder for folder in pattern.parents if "%" not in str(folder))
+    if not fixed.is_dir():
+        raise InputError(f"The folder of the output, {fixed}, does not exist.")
+    return fixed / "_".join(pattern.relative_to(fixed).parts)

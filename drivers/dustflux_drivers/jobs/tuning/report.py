@@ -19,6 +19,7 @@ from dustflux_drivers.plots.maps import log_scale, map_panels
 from dustflux_drivers.plots.saving import as_png
 from dustflux_drivers.plots.series import series_figure
 from dustflux_drivers.readers.own_output import RunOutput, add_valid, read_output
+from dustflux_drivers.storage.marks import DELIVERY_MARK
 from dustflux_drivers.storage.target import check_targets, whole_file
 
 MOST_FRAMES = 96
@@ -53,7 +54,12 @@ def report_page(output: RunOutput) -> Page:
 
     page = Page(f"Dust emission: {output.path.name}")
     page.table(summary.facts())
-    if not np.isclose(kilograms, summary.total_mass, rtol=1e-4):
+    if DELIVERY_MARK in output.attributes:
+        page.text(
+            f"That is the whole run. This file is {output.attributes[DELIVERY_MARK]}, and holds {kilograms:.4e} kg, "
+            "which the pictures and sizes show."
+        )
+    elif not np.isclose(kilograms, summary.total_mass, rtol=1e-4):
         page.text(
             f"This file was changed after its run. It now holds {kilograms:.4e} kg, which the pictures and sizes show."
         )

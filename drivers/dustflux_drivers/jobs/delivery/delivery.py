@@ -1,0 +1,159 @@
+"""A run's records onto another grid, into a format, and into one file or several."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+
+from dustflux import InputError
+from dustflux.sizes import SizeBins
+from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics.documents import Document
+from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.basics.timeaxis import DAY
+from dustflux_drivers.grids.grid import Grid
+from dustflux_drivers.grids.remapping import Remapping
+from dustflux_drivers.jobs.delivery.writers import writer_for
+from dustflux_drivers.outputs.periods import Periods
+from dustflux_drivers.outputs.spool import Record, plane_of, values_of
+from dustflux_drivers.outputs.writer import Records
+from dustflux_drivers.storage.marks import DELIVERY_MARK, FILE_MASS_MARK
+from dustflux_drivers.storage.stores import open_netcdf
+
+MAX_FILES = 100_000
+
+_WHOLE_CELL = 0.99  # of a target cell; the two grids' areas differ a little
+
+
+@dataclass(frozen=True, eq=False)
+class Dust:
+    """What the records hold."""
+
+    grid: Grid
+    periods: Periods
+    bins: SizeBins | None
+    land_fraction: np.ndarray | None
+
+
+class Delivery:
+    """Made before the records are, so that whatever cannot be delivered is refused first."""
+
+    def __init__(self, settings: Settings, dust: Dust) -> None:
+        self._settings, self._source, self._pattern = settings, dust.grid, Path(settings.output or "")
+        self._remapping = self._onto(dust.grid) if settings.onto else None
+        grid, land = dust.grid, dust.land_fraction
+        if self._remapping:
+            grid, land = self._remapping.target, None if land is None else self._remapping.mean(land.ravel())
+        self.writer = writer_for(settings, grid, dust.periods, dust.bins, land)
+        self.files = self._split(settings.split) if settings.split else {self._pattern: range(len(self.writer.frames))}
+        self.notes = list(self.writer.notes)
+        if self._remapping and (short := self._remapping.covered < _WHOLE_CELL).any():
+            self.notes.append(
+                f"of the {grid.size:,} cells of {settings.onto}, the weather covers "
+                f"{np.count_nonzero(self._remapping.covered == 0):,} not at all and "
+                f"{np.count_nonzero(self._remapping.covered[short]):,} only in part: no dust comes from beyond it"
+            )
+
+    def _onto(self, grid: Grid) -> Remapping:
+        from dustflux_drivers.places.onto import grid_to_go_onto
+
+        settings = self._settings
+        remapping = Remapping(grid, grid_to_go_onto(settings.onto or "", settings.grid_name, grid))
+        if not remapping.covered.any():
+            raise InputError(
+                f"The weather ({grid.describe()}) lies outside {settings.onto} ({remapping.target.describe()})."
+            )
+        return remapping
+
+    def _split(self, split: str) -> dict[Path, range]:
+        frames, calendar = self.writer.frames, self.writer.periods.calendar
+        first, last = (
+            times // DAY if split == "daily" else timeaxis.months_of(times, calendar)
+            for times in (frames[:, 0], frames[:, 1] - 1)
+        )
+        if np.ptp(frames, axis=1).max() > (1 if split == "daily" else 31) * DAY or (
+            self.writer.periods.are_means and (last > first).any() and np.ptp(frames, axis=1).max() > 2 * DAY
+        ):
+            raise InputError(f"--split {split} cannot divide records that are longer than its files.")
+        starts = np.flatnonzero(np.diff(first, prepend=first[0] - 1)).tolist()
+        if len(starts) > MAX_FILES:
+            raise InputError(f"--split {split} would write {len(starts):,} files; the limit is {MAX_FILES:,}.")
+        dates = timeaxis.dates(frames[starts, 0], calendar)
+        try:
+            paths = [Path(date.strftime(str(self._pattern))) for date in dates]
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{self._pattern} is no pattern for dates ({error}).") from None
+        if len(set(paths)) < len(paths) or self._pattern in paths:
+            example = "dust_%Y%m%d.nc" if split == "daily" else "dust_%Y%m.nc"
+            raise InputError(f"With --split {split}, the output's name must tell its files apart, as {example} does.")
+        return dict(zip(paths, map(range, starts, [*starts[1:], len(frames)]), strict=True))
+
+    def finished(self, is_ours: Callable[[Document], bool]) -> dict[Path, Document]:
+        """Return the attributes of the files that an earlier attempt has written."""
+        found = {}
+        for path in filter(Path.is_file, self.files):
+            with suppress(InputError), open_netcdf(path, str(path)) as dataset:
+                if is_ours(dataset.__dict__):
+                    found[path] = dataset.__dict__
+        return found
+
+    def write(
+        self,
+        records: Records,
+        attributes: Document,
+        mass_per_area: np.ndarray,
+        whole: Callable[[Path], AbstractContextManager[Path]],
+        finished: dict[Path, Document],
+    ) -> str:
+        """Write each file that is not finished, through `whole`. Return what they hold, and the advice."""
+        settings, kilograms = self._settings, 0.0
+        changes = [f"remapped onto {settings.onto}"] * bool(settings.onto) + ["a part of it"] * bool(settings.split)
+        if changes:
+            attributes = {name: value for name, value in attributes.items() if name != "dustflux_total_mass_kg"}
+            attributes[DELIVERY_MARK] = " and ".join(changes)
+        if counts_mass := bool(changes or self.writer.holds):
+            attributes = attributes | {FILE_MASS_MARK: 0.0}
+        on_target = Records(
+            lambda record: self._remapped(records.read(record)), records.following and self._remapped(records.following)
+        )
+        for path, part in self.files.items():
+            if path in finished:
+                kilograms += finished[path].get(FILE_MASS_MARK, 0.0)
+                continue
+            with whole(path) as temporary:
+                try:
+                    kilograms += (own := self.writer.write(temporary, part, on_target, attributes))
+                    if counts_mass:
+                        with netCDF4.Dataset(temporary, "a") as dataset:
+                            dataset.setncattr(FILE_MASS_MARK, own)
+                except RuntimeError as error:  # how netCDF and HDF5 report a full disk
+                    raise OSError(f"writing failed ({error}); is the disk full?") from error
+        lines = self._account(kilograms, np.nan_to_num(mass_per_area).ravel()) if counts_mass else []
+        if self.writer.ends_on_following():
+            origin = (
+                "is from the next weather" if records.following else "holds the last step: no later one was at hand"
+            )
+            lines.append(f"The closing record {origin}.")
+        return "\n".join(filter(None, [*lines, self.writer.advice(list(self.files), self._pattern, settings.split)]))
+
+    def _account(self, kilograms: float, mass_per_area: np.ndarray) -> list[str]:
+        by_cell = mass_per_area * np.ravel(np.asarray(self._source.area))
+        total, paths = float(by_cell.sum()), list(self.files)
+        share = f", {kilograms / total:.2%} of the total {total:.4e} kg" if total else ""
+        where = "the file" if len(paths) == 1 else f"the {len(paths):,} files, {paths[0]} to {paths[-1]}"
+        lines = [f"Mass in {where}: {kilograms:.4e} kg of {self.writer.holds or 'dust'}{share}."]
+        if self._remapping and (outside := float(by_cell @ self._remapping.outside)) > 1e-6 * total:
+            lines.append(f"{outside:.4e} kg, {outside / total:.2%} of the total, falls outside {self._settings.onto}.")
+        return lines
+
+    def _remapped(self, record: Record) -> Record:
+        if not (remapping := self._remapping):
+            return record
+        planes = []
+        for plane in record:
+            remap = remapping.flux if plane.name.startswith("dust_emission") else remapping.mean
+            planes.append(plane_of(plane.name, plane.layer, remap(values_of(plane))))
+        return planes
