@@ -10,6 +10,7 @@ from dustflux_kernels.compiler import cell_formula, cell_loop
 from dustflux_kernels.outputs import EMITTING, FROZEN_SOIL, RAIN, SNOW, VEGETATION, WEAK_WIND, Outputs, store_flux
 
 FREEZING_POINT = single(273.15)  # K
+_ROUNDING = single(1e-6)
 
 
 class Masks(NamedTuple):
@@ -27,6 +28,8 @@ class Masks(NamedTuple):
     rain_threshold: float  # kg m-2 s-1
     green_limit: float
     covering_snow_depth: float  # m
+    recovery_rate: Cells = None  # of the flux, per unit of the clock, at the end of `drying_ticks`
+    units_per_tick: int = 0
 
 
 @cell_formula
@@ -43,7 +46,11 @@ def advance_masks(masks: Masks, cell: int) -> tuple[float, int]:
     ticks = min(np.int32(masks.dry_ticks[cell] + masks.step_ticks), drying_ticks)
     ticks = np.int32(0) if rain >= single(masks.rain_threshold) else ticks
     masks.next_dry_ticks[cell] = ticks
-    dry = (ONE if ticks == drying_ticks else ZERO) + ZERO * rain  # missing stays missing
+    dry = ONE if ticks == drying_ticks else ZERO
+    if given(masks.recovery_rate):  # in whole units, so that the result does not depend on the tick
+        dry = positive_part(ONE - single((drying_ticks - ticks) * masks.units_per_tick) * at(masks.recovery_rate, cell))
+        dry = ZERO if dry < _ROUNDING else dry
+    dry += ZERO * rain  # missing stays missing
 
     bare = snow_free = thawed = ONE
     if given(masks.green_fraction):

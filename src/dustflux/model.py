@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from dustflux import elements as chemistry
 from dustflux.errors import InputError, unknown
 from dustflux.fields import SURFACE_FIELDS, WEATHER_FIELDS, Need
-from dustflux.rain_clock import RainClock
+from dustflux.rain_clock import RainClock, rain_memory
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
 from dustflux.schemes.base import Step
 from dustflux.sizes import WHOLE, SizeBins, size_bins, transfer_matrix
@@ -91,7 +91,7 @@ class EmissionModel:
             if count > 1
             else scheme_class(surface, self.parameters)
         )
-        self._clock = RainClock(surface.size, getattr(self.parameters, "drying_time", 1.0))
+        self._clock = RainClock(surface.size, rain_memory(self.parameters))
         self._accepted_names: tuple[str, ...] | None = None
         self._own_bins = scheme_class.own_bins
         self.bins = scheme_class.own_bins if bins is None else size_bins(bins)

@@ -10,6 +10,14 @@ UNITS_PER_SECOND = 100
 LONGEST_DRYING_TIME = 100 * 86400.0  # s; twice this, in units, still fits an int32
 
 
+def rain_memory(parameters: object) -> float:
+    """Return the seconds for which a scheme with these parameters remembers rain."""
+    seconds: float = getattr(parameters, "drying_time", 1.0) + getattr(parameters, "recovery_time", 0.0)
+    if seconds > LONGEST_DRYING_TIME:
+        raise InputError("drying_time and recovery_time together must not exceed 100 days.")
+    return seconds
+
+
 class RainClock:
     """Counts whole ticks up to the drying time, because a float32 sum of short steps would drift.
 

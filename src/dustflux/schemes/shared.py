@@ -7,7 +7,7 @@ import numpy as np
 from dustflux import thresholds
 from dustflux.fields import WEATHER_FIELDS, Field, Need
 from dustflux.parameters import Parameters, choice, number, switch
-from dustflux.rain_clock import LONGEST_DRYING_TIME
+from dustflux.rain_clock import LONGEST_DRYING_TIME, UNITS_PER_SECOND, rain_memory
 from dustflux.schemes.base import Step
 from dustflux.surface import Surface
 from dustflux_kernels.cells import Cells
@@ -39,6 +39,9 @@ class WetnessParameters(Parameters):
 
     rain_threshold: float = number(0.1 / 3600, "kg m-2 s-1", "rate that wets the soil (EMEP)", 1e-9, 1e-2)
     drying_time: float = number(48 * 3600.0, "s", "time after rain without emission (EMEP)", 1.0, LONGEST_DRYING_TIME)
+    recovery_time: float = number(
+        0.0, "s", "time after that in which the flux returns gradually", 0.0, LONGEST_DRYING_TIME
+    )
     covering_snow_depth: float = number(0.05, "m", "depth at which snow covers a cell", 1e-4, 10.0)
     frozen_soil: bool = switch("no emission from soil below 273.15 K")
 
@@ -65,6 +68,8 @@ class WetnessParameters(Parameters):
             self.rain_threshold * _ROUNDING_MARGIN,
             green_limit,
             self.covering_snow_depth,
+            np.float32(1 / (UNITS_PER_SECOND * self.recovery_time)) if self.recovery_time else None,
+            round(rain_memory(self) * UNITS_PER_SECOND) // step.drying_ticks if self.recovery_time else 0,
         )
 
 

@@ -63,7 +63,8 @@ class RunFiles:
         self._catalog = Catalog.scan(settings)
         self._identity = provenance.identity(settings, self._catalog)
         self._folder = WorkFolder(_beside_parts(self._output) if settings.split else self._output)
-        self._drying_time = provenance.recorded_settings(settings, self._catalog)["param"].get("drying_time", 0)
+        parameters = provenance.recorded_settings(settings, self._catalog)["param"]
+        self._drying_time = parameters.get("drying_time", 0) + parameters.get("recovery_time", 0)
 
     def summary_if_finished(self) -> Summary | None:
         """Return the summary in the output, if that is of this very run, and clear up after it."""
