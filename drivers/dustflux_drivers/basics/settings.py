@@ -8,7 +8,7 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from dustflux.elements import symbols
 from dustflux.errors import InputError, unknown
@@ -83,6 +83,11 @@ class Settings:
     emiss_opt: int | None = None
     kemit: int | None = None
     add_to: OptionalPath = None
+    observed: str | None = None
+    above: float | None = None
+    dusty_flux: float = 0.0
+    fitted_on: Sequence[str] = ()
+    records: Mapping[str, Any] = field(default_factory=dict)
     initial_state: OptionalPath = None
     save_state: OptionalPath = None
     checkpoint_every: float = 60.0
@@ -122,6 +127,12 @@ class Settings:
             _expect(f"map_scale.{name}", factor, factor != 0, "a factor other than 0")
         for name, legend in self.legend.items():
             _expect(f"legend.{name}", legend, isinstance(legend, str), 'a name, or codes as "12:sand,6:loam"')
+        _expect("observed", self.observed, isinstance(self.observed, str | None), "a column's heading")
+        normalise("above", None if self.above is None else _finite("above", self.above))
+        _expect("dusty_flux", self.dusty_flux, _is_number(self.dusty_flux) and self.dusty_flux >= 0, "a flux")
+        is_period = isinstance(self.fitted_on, list | tuple) and len(self.fitted_on) in (0, 2)
+        _expect("fitted_on", self.fitted_on, is_period, "a first and a last time")
+        normalise("fitted_on", tuple(map(str, self.fitted_on)))
         every = self.checkpoint_every
         _expect("checkpoint_every", every, _is_number(every) and every >= 0, "a number of seconds")
         _expect("kemit", self.kemit, self.kemit is None or self.kemit in range(1, 201), "1 to 200 levels")
@@ -153,7 +164,7 @@ class Settings:
         """Whether the atlas fills what the files and flags leave open."""
         return ATLAS in self._preset().get("surface", ()) or any(is_built_in(entry, ATLAS) for entry in self.surface)
 
-    def all_param(self) -> dict[str, object]:
+    def all_param(self) -> Document:
         """Return the user's parameters, and the preset's if they are for this scheme."""
         preset = self._preset()
         return {**(preset["param"] if preset.get("scheme") == self.scheme else {}), **self.param}

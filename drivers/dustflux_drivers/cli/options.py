@@ -118,10 +118,24 @@ def add_record_options(parser: argparse.ArgumentParser) -> None:
 
 def add_utc_offset(group: FlagGroup) -> None:
     """Add the flag for local days."""
-    group.add_argument("--utc-offset", metavar="HOURS", type=_offset, help="the times are UTC; use days of this zone")
+    group.add_argument(
+        "--utc-offset", metavar="HOURS", type=hours_from_utc, help="the times are UTC; use days of this zone"
+    )
 
 
-def _offset(text: str) -> float:
+def place(text: str) -> tuple[float, float]:
+    """Split LAT,LON."""
+    try:
+        latitude, longitude = map(float, text.split(","))
+        if abs(latitude) <= 90 and abs(longitude) <= 360:
+            return latitude, longitude
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not latitude,longitude in degrees")
+
+
+def hours_from_utc(text: str) -> float:
+    """Return a time zone's offset."""
     if not abs(float(text)) <= 14:
         raise argparse.ArgumentTypeError(f"{text} hours is no time zone")
     return float(text)

@@ -13,6 +13,7 @@ from dustflux_drivers.cli.options import (
     add_table_options,
     add_utc_offset,
     assignment,
+    place,
     table_options,
 )
 
@@ -33,7 +34,7 @@ def add_commands(commands: Commands) -> None:
 
     parser = add_command(commands, "receptor", receptor)
     parser.add_argument("sources", metavar="SOURCES", type=Path, help="polygons, or the output of a run")
-    parser.add_argument("--at", metavar="LAT,LON", required=True, type=_place, help="the receptor, in degrees")
+    parser.add_argument("--at", metavar="LAT,LON", required=True, type=place, help="the receptor, in degrees")
     add_output(parser, "OUT.csv", required=True)
     parser.add_argument(
         "--winds", metavar="FILE", nargs="+", default=[], help="station records; for a run, its weather"
@@ -73,16 +74,6 @@ def _add_erosion_options(parser: argparse.ArgumentParser) -> None:
     add_param(group)
     add_utc_offset(group)
     add_record_options(parser)
-
-
-def _place(text: str) -> tuple[float, float]:
-    try:
-        latitude, longitude = map(float, text.split(","))
-        if abs(latitude) <= 90 and abs(longitude) <= 360:
-            return latitude, longitude
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not latitude,longitude in degrees")
 
 
 def _erosion_options(options: argparse.Namespace) -> "ErosionOptions":

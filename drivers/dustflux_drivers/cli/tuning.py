@@ -1,9 +1,29 @@
 """The commands compare, calibrate, evaluate and report."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from dustflux_drivers.cli.options import Commands, add_command, add_output, add_weather_options, given_settings
+from dustflux import InputError
+from dustflux_drivers.basics.choices import ATLAS, PRESETS
+from dustflux_drivers.cli.options import (
+    Commands,
+    FlagGroup,
+    add_command,
+    add_output,
+    add_param,
+    add_record_options,
+    add_weather_options,
+    assignment,
+    given_settings,
+    hours_from_utc,
+    place,
+    table_options,
+)
+
+if TYPE_CHECKING:
+    from dustflux_drivers.basics.settings import Settings
 
 
 def add_commands(commands: Commands) -> None:
@@ -25,7 +45,7 @@ def add_commands(commands: Commands) -> None:
 
     parser = add_command(commands, "calibrate", calibrate)
     add_output(parser, "OUT.toml", required=True)
-    goal = parser.add_mutually_exclusive_group(required=True)
+    goal = parser.add_mutually_exclusive_group()
     goal.add_argument(
         "--target",
         metavar="[REGION=]MASS",
@@ -38,16 +58,55 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--reference-units", metavar="UNITS", help="of that flux, or of WRF-Chem's accumulated EDUST")
     parser.add_argument("--regions", metavar="FILE", help="polygons or a mask: a factor for each region")
     add_weather_options(parser)
+    _add_observation_options(parser)
 
     parser = add_command(commands, "evaluate", evaluate)
-    parser.add_argument("files", metavar="RUN.nc", nargs="+", type=Path, help="the output of a run, whole or in parts")
+    parser.add_argument("inputs", metavar="FILE", nargs="*", help="outputs of a run, or stations' records, or both")
     add_output(parser, "OUT.csv")
+    group = _add_observation_options(parser)
+    group.add_argument(
+        "--dusty-flux", metavar="FLUX", type=float, help="above which a case forecasts dust (default: 0)"
+    )
+    group.add_argument("--page", metavar="OUT.html", type=Path, help="default: beside the output")
+    group.add_argument("--start", metavar="DATE", help="first time to score")
+    group.add_argument("--end", metavar="DATE", help="last time; a date means to the end of that day")
+    group = parser.add_argument_group("cases")
+    group.add_argument(
+        "--scheme", dest="cases", metavar="CASE", action="append", default=[], help="as for compare; repeat it"
+    )
+    group.add_argument("--config", metavar="SITE.toml", help="settings, as calibrate writes them")
+    group.add_argument("--set", metavar="FIELD=VALUE", type=assignment, action="append", help="default: bare, dry sand")
+    group.add_argument("--surface", choices=[ATLAS], action="append", help="take the site's fields from the atlas")
+    group.add_argument("--preset", choices=PRESETS, help="a recommended set-up")
+    add_param(group)
 
     parser = add_command(commands, "report", report)
     parser.add_argument("file", metavar="FILE", type=Path, help="the CF output of a run")
     add_output(parser, "OUT.html")
     _add_pictures(parser)
     parser.add_argument("--animation", metavar="OUT.gif", type=Path, help="also write the flux step by step")
+
+
+def _add_observation_options(parser: argparse.ArgumentParser) -> FlagGroup:
+    add_record_options(parser)
+    group = parser.add_argument_group("against stations' records")
+    group.add_argument("--observed", metavar="COLUMN", help="PM10, sand flux or another heading; or dust_reported")
+    group.add_argument("--above", metavar="VALUE", type=float, help="a record is dusty above this")
+    group.add_argument("--at", metavar="LAT,LON", type=place, help="the station's place, if its table lacks it")
+    group.add_argument("--clock-offset", metavar="HOURS", type=hours_from_utc, help="its times are so far ahead of UTC")
+    return group
+
+
+def _settings(options: argparse.Namespace, *others: str) -> "Settings":
+    """Return the settings, with the flags on reading records gathered under one key."""
+    from dustflux_drivers.basics.settings import Settings
+
+    reading = vars(table_options(options)) | {
+        "clock_offset": options.clock_offset,
+        "at": options.at and list(options.at),
+    }
+    given = given_settings(options, *others, *reading, "column", "unit")
+    return Settings.of(**given, records={name: value for name, value in reading.items() if value not in (None, {})})
 
 
 def _add_pictures(parser: argparse.ArgumentParser) -> None:
@@ -72,16 +131,23 @@ def compare(options: argparse.Namespace) -> None:
 
 
 def calibrate(options: argparse.Namespace) -> None:
-    """Find the scale factors that meet a target mass or match an emission file, and write them as a config."""
-    from dustflux_drivers.basics.settings import Settings
+    """Scale a run to a target mass or an emission file, or fit a site to its records, and write a config."""
     from dustflux_drivers.basics.team import Team, launched_communicator
     from dustflux_drivers.jobs.tuning import calibrate
     from dustflux_drivers.jobs.tuning.reference import Reference
 
     team = Team(launched_communicator())
-    settings = Settings.of(
-        **given_settings(options, "output", "overwrite", "target", "reference", "reference_variable", "reference_units")
-    )
+    settings = _settings(options, "output", "overwrite", "target", "reference", "reference_variable", "reference_units")
+    if not (options.target or options.reference):
+        from dustflux_drivers.jobs.scoring.fit import fit_site
+
+        if not settings.observed:
+            raise InputError("Say what to calibrate to: --target or --reference for a run, or --observed for records.")
+        print(fit_site(settings, Path(options.output), overwrite=options.overwrite))
+        return
+    if options.observed:
+        raise InputError("--observed fits a site's records, and takes neither --target nor --reference.")
+    table_options(options).refuse_for_grids()
     reference = Reference(options.reference, options.reference_variable, options.reference_units)
     goal = calibrate.Goal(options.target, reference if options.reference else None)
     if text := calibrate.calibrate(settings, goal, Path(options.output), overwrite=options.overwrite, team=team):
@@ -89,10 +155,21 @@ def calibrate(options: argparse.Namespace) -> None:
 
 
 def evaluate(options: argparse.Namespace) -> None:
-    """Set a run beside the global dust budget."""
+    """Score schemes or a run against stations' observed dust, or set a run beside the global budget."""
+    from dustflux_drivers.jobs.scoring import evaluate
     from dustflux_drivers.jobs.tuning.budget import evaluate_runs
 
-    print(evaluate_runs(options.files, options.output and Path(options.output), overwrite=options.overwrite))
+    # A config's own output is its run's.
+    settings = replace(_settings(options, "cases", "page"), output=options.output, overwrite=options.overwrite)
+    tables, runs = evaluate.split_inputs(settings)
+    if tables or settings.observed or not runs:
+        print(evaluate.evaluate(settings, options.cases, options.page))
+        return
+    if unused := given_settings(options, "inputs", "output", "overwrite"):
+        raise InputError(
+            f"--{next(iter(unused)).replace('_', '-').replace('cases', 'scheme')} needs stations' records."
+        )
+    print(evaluate_runs(runs, options.output and Path(options.output), overwrite=options.overwrite))
 
 
 def report(options: argparse.Namespace) -> None:

@@ -22,6 +22,13 @@ from dustflux_drivers.tables.times import has_times
 RAIN_DAY = 0.1  # mm in a day; our choice
 
 
+class NoRainColumn(TypedNote):
+    """The records say nothing of rain."""
+
+    def __str__(self) -> str:
+        return "no precipitation column: no rain days are left out, so erosion is overstated"
+
+
 class NoSnowColumn(TypedNote):
     """The records say nothing of snow."""
 
@@ -131,7 +138,7 @@ def _leave_out_wet_days(winds: StationWinds, source: StationTable) -> None:
         if coded:
             winds.tallies.append(Tally(coded, "of these, sentinel values"))
     else:
-        winds.notes.append("no precipitation column: no rain days are left out, so erosion is overstated")
+        winds.notes.append(NoRainColumn())
     if "snow" in rows:
         wet |= np.bincount(days, rows["snow"] > 0)[days] > 0
     else:

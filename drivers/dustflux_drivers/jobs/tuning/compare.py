@@ -1,20 +1,20 @@
 """Schemes and settings side by side, from one pass over the weather."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from dustflux import InputError
-from dustflux.errors import unknown
-from dustflux.schemes import scheme_named, scheme_names
+from dustflux.schemes import scheme_names
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.choices import ATLAS
 from dustflux_drivers.basics.settings import OptionalPath, Settings
 from dustflux_drivers.basics.team import Team
 from dustflux_drivers.jobs.replay.tile import scheme_demand
 from dustflux_drivers.jobs.replay.trial import Outcome, run_cases
+from dustflux_drivers.jobs.tuning.cases import MAX_CASES, check_parameters_used, scheme_case
 from dustflux_drivers.jobs.tuning.page import Page, picture_paths
 from dustflux_drivers.plots.maps import map_panels
 from dustflux_drivers.plots.series import series_figure
@@ -23,8 +23,6 @@ from dustflux_drivers.storage.target import check_targets
 from dustflux_drivers.tables.writing import show, show_notes, write_csv
 from dustflux_drivers.weather.catalog import Catalog
 from dustflux_drivers.weather.plan import Plan, make_plan
-
-MAX_CASES = 12
 
 
 def compare(
@@ -57,10 +55,7 @@ def _case(name: str, settings: Settings) -> Settings:
             raise InputError(f"{name} uses the atlas. All cases share their maps, so add --surface atlas.")
         settings = replace(settings, preset=None, surface=[*settings.surface, *[ATLAS] * settings.uses_atlas])
         return replace(settings, scheme=own.scheme, param=own.all_param(), scale=own.scale, regions=own.regions)
-    scheme, *pairs = name.split(":")
-    known = [item.name for item in fields(scheme_named(scheme).parameter_class)]
-    shared = {key: value for key, value in settings.param.items() if key in known}
-    return replace(settings, scheme=scheme, param=shared | dict(pair.partition("=")[::2] for pair in pairs))
+    return scheme_case(name, settings)
 
 
 def _prepare(
@@ -75,10 +70,7 @@ def _prepare(
     left_out = [] if names else [name for name, case in cases.items() if not _can_run(catalog, case)]
     if len(left_out) < len(cases):
         cases = {name: case for name, case in cases.items() if name not in left_out}
-    for key in settings.param:
-        if not any(key in case.param for case in cases.values()):
-            known = [item.name for case in cases.values() for item in fields(scheme_named(case.scheme).parameter_class)]
-            raise unknown("parameter", key, dict.fromkeys(known))
+    check_parameters_used(settings, list(cases.values()))
     plan = make_plan(catalog, settings, [scheme_demand(case) for case in cases.values()])
     if left_out:
         plan = plan.with_notes([f"{', '.join(left_out)} cannot run on these inputs; dustflux inspect says why"])

@@ -1,0 +1,1 @@
+"""Schemes against the dust that stations observed."""

@@ -1,0 +1,133 @@
+"""The flux at stations: from their own weather through the online model, or out of a gridded run."""
+
+from pathlib import Path
+
+import numpy as np
+
+from dustflux import EmissionModel, InputError, LandUse, SoilClass, Surface, atlas
+from dustflux.classes import Texture
+from dustflux.fields import FIELDS, Need
+from dustflux.rain_clock import rain_memory
+from dustflux.schemes import scheme_named
+from dustflux.thresholds import log_law_drag
+from dustflux_drivers.basics.notes import Note
+from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.basics.timeaxis import HOUR
+from dustflux_drivers.grids.placement import locate
+from dustflux_drivers.jobs.scoring.observations import Observations
+from dustflux_drivers.readers.own_output import read_output
+from dustflux_drivers.weather.supply import constant_value
+
+# What a site is taken to be, unless --set or the atlas says otherwise. No score depends on the flux's scale.
+BARE_SAND = {
+    "soil_class": SoilClass.SAND,
+    "texture": Texture.SAND,
+    "sand_fraction": 0.92,
+    "clay_fraction": 0.03,
+    "porosity": 0.339,
+    "land_use": LandUse.FARMLAND,  # the only use that the Tianjin model has for bare soil
+    "green_fraction": 0.0,
+    "soil_moisture": 0.0,
+    "source_function": 1.0,
+}
+_ROUGHNESS = 0.005  # m; of open country, for a weather model's u*
+_OWN_WEATHER = {"wind_speed": "speed", "precipitation_rate": "rain_rate", "snow_depth": "snow_depth"}
+
+
+class Site:
+    """One case's fields at one station."""
+
+    def __init__(self, settings: Settings, observations: Observations, rows: np.ndarray) -> None:
+        self._settings, self._rows, self._observations = settings, rows, observations
+        self.notes: list[Note] = []
+        self.assumed: dict[str, float] = {}
+        self._given = {name: constant_value(name, value) for name, value in settings.set.items()}
+        scheme = scheme_named(settings.scheme)
+        self.parameters = scheme.parameter_class.from_mapping(settings.all_param())
+        self.surface = self._meet(scheme.surface_needs(self.parameters))
+        self.weather = self._meet(scheme.weather_needs(self.parameters, Surface(**self.surface)))
+        if self.assumed:
+            listed = ", ".join(f"{name} = {shown(name, value)}" for name, value in self.assumed.items())
+            self.notes.append(f"{settings.scheme} takes {listed} (--set)")
+
+    def _meet(self, needs: list[Need]) -> dict[str, np.ndarray]:
+        found: dict[str, np.ndarray] = {}
+        for need in needs:
+            if need.unless in found or found.keys() & set(need.any_of):
+                continue
+            if name := next((name for name in need.any_of if name in self._given), None):
+                found[name] = np.array(self._given[name])
+            elif name := next((name for name in need.any_of if name in _OWN_WEATHER), None):
+                found[name] = self._observations[_OWN_WEATHER[name]][self._rows]
+            elif "friction_velocity" in need.any_of:
+                roughness = self._given.get("weather_roughness", _ROUGHNESS)
+                found["friction_velocity"] = log_law_drag(np.array(roughness)) * self._observations["speed"][self._rows]
+                self.notes.append(f"u* follows from the wind over a z0 of {roughness:g} m (--set weather_roughness)")
+            elif self._settings.uses_atlas and (name := atlas.offer(need, needs)):
+                found[name] = atlas.Atlas(*place_of(self._observations, self._rows))[name]
+                self.notes.append(f"{name} is from the atlas")
+            elif not need.optional:
+                if not (name := next((name for name in need.any_of if name in BARE_SAND), None)):
+                    raise InputError(f"{self._settings.scheme} needs {need.any_of[0]}. Give a value with --set.")
+                found[name], self.assumed[name] = np.array(float(BARE_SAND[name])), float(BARE_SAND[name])
+        return found
+
+    def flux(self, wanted: np.ndarray) -> np.ndarray:
+        """Step through the wanted rows, from as long before them as rain is remembered."""
+        times, flux = self._observations["time"][self._rows], np.full(self._rows.size, np.nan, np.float32)
+        if not wanted.any():
+            return flux
+        settings, (first, last) = self._settings, np.flatnonzero(wanted)[[0, -1]]
+        model = EmissionModel(Surface(shape=(1,), **self.surface), settings.scheme, **settings.all_param())
+        start = int(np.searchsorted(times, times[first] - rain_memory(self.parameters)))
+        series = [np.broadcast_to(values, times.size).astype(np.float32)[:, None] for values in self.weather.values()]
+        steps = np.diff(times, prepend=times[0] - HOUR).astype(float).tolist()
+        for row in range(start, last + 1):
+            weather = {name: values[row] for name, values in zip(self.weather, series, strict=True)}
+            model.step(steps[row], out=flux[row : row + 1], **weather)
+        return flux
+
+
+def shown(name: str, value: float) -> str | float:
+    """Return a field's value as a config holds it."""
+    classes = FIELDS[name].classes
+    return classes(int(value)).label if classes else value
+
+
+def place_of(observations: Observations, rows: np.ndarray) -> tuple[float, float]:
+    """Return a station's latitude and longitude."""
+    latitude, longitude = observations.rows[["latitude", "longitude"]].iloc[rows].median()
+    if not (abs(latitude) <= 90 and abs(longitude) <= 360):
+        station = observations["station"][rows[0]]
+        raise InputError(f"The place of {station} is unknown. Add latitude and longitude columns, or say --at LAT,LON.")
+    return latitude, longitude
+
+
+def own_flux(settings: Settings, observations: Observations, wanted: np.ndarray, notes: list[Note]) -> np.ndarray:
+    """Return a case's flux in the wanted rows, and add to the notes."""
+    flux = np.full(wanted.size, np.nan)
+    for rows in observations.by_station().values():
+        site = Site(settings, observations, rows)
+        flux[rows] = site.flux(wanted[rows])
+        notes += site.notes
+    return flux
+
+
+def sampled_flux(path: Path, observations: Observations, notes: list[Note]) -> np.ndarray:
+    """Return a run's flux in each station's cell, from the record that holds each time."""
+    if observations.clock_offset is None:
+        notes.append("the records' times are taken as UTC, like the run's (--clock-offset)")
+    times = observations["time"] - round((observations.clock_offset or 0) * HOUR)
+    flux, cells = np.full(times.size, np.nan), np.full(times.size, -1)
+    with read_output(path) as run:
+        if run.calendar != "standard":
+            raise InputError(f"{path} has the calendar {run.calendar}, whose days are not those of a station.")
+        for station, rows in observations.by_station().items():
+            row, column, inside = locate(run.grid, *np.array(place_of(observations, rows))[:, None])
+            cells[rows] = (row * run.grid.shape[1] + column)[0] if inside[0] else -1
+            notes += [] if inside[0] else [f"{station} lies outside {path}"]
+        records = np.maximum(np.searchsorted(run.bounds[:, 0], times, "right") - 1, 0)
+        usable = np.flatnonzero((cells >= 0) & (times >= run.bounds[0, 0]) & (times < run.bounds[records, 1]))
+        for record, own in observations.rows.iloc[usable].groupby(records[usable]).indices.items():
+            flux[usable[own]] = run.record("dust_emission", int(record)).ravel()[cells[usable[own]]]
+    return flux
