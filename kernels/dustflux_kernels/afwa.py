@@ -5,23 +5,19 @@ import math
 import numpy as np
 
 from dustflux_kernels import ranges
-from dustflux_kernels.cells import ONE, ZERO, Cells, at, outside, positive_part, single, store
-from dustflux_kernels.compiler import cell_formula, cell_loop
+from dustflux_kernels.cells import ONE, ZERO, Cells, at, outside, single, store
+from dustflux_kernels.compiler import cell_loop
 from dustflux_kernels.fecan import Moisture, moisture_factor
 from dustflux_kernels.instructions import use_widest_vectors
 from dustflux_kernels.outputs import EMITTING, MOIST_SOIL, SNOW, VEGETATION, Outputs, store_flux
+from dustflux_kernels.saltation import white
+
+saltation = white  # its released name
 
 SALTATORS = 9
 FIRST_SILT, FIRST_SAND = 1, 6
 
 _ROUGHEST, _DEEPEST_SNOW = single(0.2), single(0.01)  # m
-
-
-@cell_formula
-def saltation(friction_velocity: float, threshold: float) -> float:
-    """Return (u* - u*t) (u* + u*t)^2 in m3 s-3, or zero below the threshold."""
-    both = friction_velocity + threshold
-    return positive_part(friction_velocity - threshold) * both * both
 
 
 @cell_loop
@@ -51,10 +47,10 @@ def emit(
         scale = moisture_factor(moisture, cell) * dry_scale
         silt = sand = ZERO
         for size in range(FIRST_SILT, FIRST_SAND):
-            silt += cover[size] * saltation(friction_velocity, onsets[size] * scale)
+            silt += cover[size] * white(friction_velocity, onsets[size] * scale)
         for size in range(FIRST_SAND, SALTATORS):
-            sand += cover[size] * saltation(friction_velocity, onsets[size] * scale)
-        clay = cover[0] * saltation(friction_velocity, onsets[0] * scale)
+            sand += cover[size] * white(friction_velocity, onsets[size] * scale)
+        clay = cover[0] * white(friction_velocity, onsets[0] * scale)
         lifting = density * (clay_weight[cell] * clay + silt_weight[cell] * silt + sand_weight[cell] * sand)
 
         z0, snow = at(roughness, cell), at(snow_depth, cell)

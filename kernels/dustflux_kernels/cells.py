@@ -18,6 +18,13 @@ Cells: TypeAlias = np.ndarray | np.float32 | Coded | None
 # Constants go through this: a plain literal would widen a whole expression to float64.
 single: Callable[[Any], float] = np.float32  # type: ignore[assignment]
 
+# A cell's number goes through this where it is not a loop's own: an unsigned index is not tested for its sign.
+index: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
+
+# Cells at a time, where a long formula is cut into several loops. A processor overlaps the cells of a short loop, but
+# waits on each of a long one.
+BLOCK = 1024
+
 ZERO = single(0)
 ONE = single(1)
 _INLINED = {"forceinline": True}

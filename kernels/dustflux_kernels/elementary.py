@@ -1,4 +1,4 @@
-"""Float32 exp and power in plain arithmetic: a call into the C library stops a loop vectorising."""
+"""Float32 exp, power and cube root in plain arithmetic: a call into the C library stops a loop vectorising."""
 
 import math
 
@@ -18,6 +18,8 @@ _E2, _E3, _E4, _E5, _E6 = (single(1 / math.factorial(order)) for order in range(
 _L1, _L3, _L5, _L7 = (single(2 / order) for order in (1, 3, 5, 7))
 _MANTISSA_BITS = 23
 _EXPONENT_BIAS = 127
+_THIRD, _FOUR_THIRDS = single(1 / 3), single(4 / 3)
+_INVERSE_CUBE_BITS = single(4 / 3 * (_EXPONENT_BIAS - 0.05) * 2**_MANTISSA_BITS)
 _SQRT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 
 
@@ -52,3 +54,15 @@ def power(base: float, exponent: float) -> float:
     """Return base**exponent for a positive exponent, zero where base <= 0; NaN kept."""
     raised = exp(exponent * log(base))
     return ZERO if base <= ZERO else raised
+
+
+@cell_formula
+def cube_root(x: float) -> float:
+    """Return the cube root of a positive, normal x within 4e-7; NaN kept.
+
+    A third of the bits is a guess at x^(-1/3) within 4%, which Newton's method refines without a division.
+    """
+    inverse, third = from_bits(np.int32(_INVERSE_CUBE_BITS - single(bits_of(x)) * _THIRD)), _THIRD * x
+    for _ in range(3):
+        inverse *= multiply_add(-third * inverse, inverse * inverse, _FOUR_THIRDS)
+    return x * inverse * inverse

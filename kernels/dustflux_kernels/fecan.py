@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
-from dustflux_kernels.cells import ONE, Cells, at, given, single
+import numpy as np
+
+from dustflux_kernels.cells import ONE, Cells, at, given, index, single
 from dustflux_kernels.compiler import cell_formula
 from dustflux_kernels.elementary import power
 
@@ -32,3 +34,10 @@ def moisture_factor(moisture: Moisture, cell: int) -> float:
         return ONE
     water_percent = at(moisture.volumetric, cell) * at(moisture.percent_per_volumetric, cell)
     return fecan(water_percent, at(moisture.bound_percent, cell))
+
+
+@cell_formula
+def fill_moisture_factors(factors: np.ndarray, moisture: Moisture, first: int, count: int) -> None:
+    """Fill in the ratios of a block of cells."""
+    for own in range(count):
+        factors[own] = moisture_factor(moisture, index(first + own))

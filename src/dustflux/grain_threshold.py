@@ -15,6 +15,6 @@ def marticorena_onsets(radii_um: tuple[float, ...]) -> tuple[np.ndarray, np.ndar
     return 0.13 * np.sqrt(weight + 6e-7 / diameter**1.5) / np.sqrt(1.928 * reynolds**0.092 - 1), density
 
 
-def shao_lu_onset(diameter: float) -> float:
+def shao_lu_onset(diameter: float, gravity: float = GRAVITY) -> float:
     """Return the threshold that Kok et al. (2014) take, for a diameter in m."""
-    return float(np.sqrt(0.0123 * (QUARTZ_DENSITY * GRAVITY * diameter + 1.65e-4 / diameter)))
+    return float(np.sqrt(0.0123 * (QUARTZ_DENSITY * gravity * diameter + 1.65e-4 / diameter)))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from dustflux import elements as chemistry
 from dustflux.errors import InputError, unknown
-from dustflux.fields import SURFACE_FIELDS, WEATHER_FIELDS, Need
+from dustflux.fields import SURFACE_FIELDS, WEATHER_FIELDS, Field, Need
 from dustflux.rain_clock import RainClock, rain_memory
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
 from dustflux.schemes.base import Step
@@ -18,11 +18,13 @@ from dustflux.sizes import WHOLE, SizeBins, size_bins, transfer_matrix
 from dustflux.state import STATE_VERSION, ModelState
 from dustflux.surface import Surface
 from dustflux.threads import Threaded, thread_count
-from dustflux_kernels.cells import Cells
+from dustflux_kernels import splitting
+from dustflux_kernels.cells import Cells, Range
 from dustflux_kernels.outputs import Outputs, rescale
 from dustflux_kernels.tally import add_mass
 
 _FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
+_FLUX = Field("flux", "kg m-2 s-1", "dust emission", Range(0.0, math.inf))
 
 
 class Communicator(Protocol):
@@ -142,28 +144,48 @@ class EmissionModel:
         out[...] = flux
         return out
 
-    def by_size(self, flux: np.ndarray) -> np.ndarray:
-        """Split the latest step's flux into `bins`, along a new first axis."""
+    def by_size(self, flux: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Split the latest step's flux into `bins`, along a new first axis. `out` may be an earlier result."""
         if self.bins is None:
             raise InputError(f"{self.scheme} has no size bins of its own. Pass bins= to EmissionModel.")
-        self._check_shape("flux", np.asarray(flux))
-        shares = self._scheme.bin_shares()
-        if self.bins != self._own_bins:  # no matrix product, whose rounding would depend on the tile
-            shares = reduce(
-                np.add, (column[:, None] * own for column, own in zip(self._transfer.T, shares, strict=True))
-            )
-        return self._stacked(shares * np.ravel(flux, self.surface.order))
+        cells, rows = self._cells_and_rows(flux, len(self.bins), out)
+        if self.bins == self._own_bins:
+            self._scheme.split(rows, 0, cells)
+        else:  # no matrix product, whose rounding would depend on the tile
+            own_shares = zip(self._transfer.T, self._scheme.bin_shares(), strict=True)
+            splitting.split(rows, 0, cells, reduce(np.add, (column[:, None] * own for column, own in own_shares)))
+        return self._result(rows, out)
 
-    def by_element(self, flux: np.ndarray) -> np.ndarray:
-        """Return the flux of each of `elements`, along a new first axis.
+    def by_element(self, flux: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Return the flux of each of `elements`, along a new first axis. `out` may be an earlier result.
 
         Where dust comes from soil of unknown composition, it is missing.
         """
         if not self.elements:
             raise InputError("No elements were asked for. Pass elements= to EmissionModel.")
+        cells, rows = self._cells_and_rows(flux, len(self.elements), out)
+        splitting.split_elements(rows, cells, self._composition)
+        return self._result(rows, out)
+
+    def _cells_and_rows(self, flux: np.ndarray, count: int, out: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """Return the flat flux, and rows for its parts: a view of `out`, if its layout allows."""
         self._check_shape("flux", np.asarray(flux))
-        cells = np.ravel(flux, self.surface.order)
-        return self._stacked(np.where(cells == 0, cells, self._composition * cells))
+        cells = np.ravel(_FLUX.as_array(flux), self.surface.order)
+        if out is not None:
+            _check_writeable(out)
+            if out.shape != (count, *self.surface.shape):
+                raise InputError(f"out has shape {out.shape}, but must have {(count, *self.surface.shape)}.")
+            rows = out if self.surface.order == "C" else np.moveaxis(out, 0, -1).T
+            if type(out) is np.ndarray and rows.flags.c_contiguous and not np.may_share_memory(out, cells):
+                return cells, rows.reshape(count, cells.size)
+        return cells, np.empty((count, cells.size), cells.dtype)
+
+    def _result(self, rows: np.ndarray, out: np.ndarray | None) -> np.ndarray:
+        if out is None:
+            return self._stacked(rows)
+        if not np.may_share_memory(rows, out):
+            out[...] = self._stacked(rows)
+        return out
 
     def total_mass(self, communicator: Communicator | None = None) -> float:
         """Return the kg emitted so far: on this tile, or on all ranks of a communicator, which must all call it."""
@@ -177,6 +199,11 @@ class EmissionModel:
     def diagnostics(self) -> dict[str, np.ndarray]:
         """The diagnostics of the latest step. The next step overwrites these arrays."""
         return {name: self._shaped(values) for name, values in self._diagnostics.items()}
+
+    @property
+    def largest_diameter(self) -> float:
+        """The diameter in um below which the flux holds all the dust."""
+        return scheme_named(self.scheme).largest_diameter()
 
     @property
     def can_emit(self) -> np.ndarray:
@@ -270,8 +297,7 @@ class EmissionModel:
     def _flux_array(self, out: np.ndarray | None) -> np.ndarray:
         """Return `out` if the kernel can write straight into it, else a new array."""
         if out is not None:
-            if not isinstance(out, np.ndarray) or out.dtype not in _FLOATS or not out.flags.writeable:
-                raise InputError("out must be a writeable float32 or float64 array.")
+            _check_writeable(out)
             self._check_shape("out", out)
             if type(out) is np.ndarray and out.flags[self.surface.order]:
                 return out
@@ -291,3 +317,8 @@ def _require(needs: list[Need], present: Collection[str], subject: str) -> None:
     absent = [need for need in needs if not need.optional and not any(name in present for name in need.any_of)]
     if absent:
         raise InputError(f"{subject} needs {'; '.join(' or '.join(need.any_of) for need in absent)}.")
+
+
+def _check_writeable(out: object) -> None:
+    if not isinstance(out, np.ndarray) or out.dtype not in _FLOATS or not out.flags.writeable:
+        raise InputError("out must be a writeable float32 or float64 array.")

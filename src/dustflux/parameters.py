@@ -65,6 +65,17 @@ def choice(choices: tuple[str, ...], about: str) -> Any:
     return dataclasses.field(default=choices[0], metadata={"parse": parse, "unit": "", "about": about})
 
 
+def option(numbers: tuple[int, ...], about: str) -> Any:
+    """Declare a choice among numbered options, of which the first is the default."""
+
+    def parse(name: str, value: object) -> int:
+        if (text := str(value).removesuffix(".0")) not in map(str, numbers):
+            raise InputError(f"Parameter {name} is {value!r}, but must be one of {sorted(numbers)}.")
+        return int(text)
+
+    return dataclasses.field(default=numbers[0], metadata={"parse": parse, "unit": "", "about": about})
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Parameters:
     """Base of every scheme's parameters. Values may be given as text."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from dustflux.errors import InputError
 
-LARGEST_DIAMETER = 20.0  # um; every scheme's flux is the mass below it
+LARGEST_DIAMETER = 20.0  # um; a scheme's flux is the mass below it, unless its own bins end sooner
 MAX_BINS = 100
 
 _SMALLEST_DIAMETER = 0.2  # um, where the usual layouts begin; the curve has 4e-5 of its mass below
@@ -92,6 +92,11 @@ def share_below(diameter: float) -> float:
     0.73
     """
     return _volume_below(float(diameter)) / _volume_below(LARGEST_DIAMETER)
+
+
+def to_all_sizes(largest_diameter: float) -> float:
+    """Return the mass below 20 um for each unit below a smaller diameter, by Kok's curve."""
+    return float(share_below(LARGEST_DIAMETER) / share_below(largest_diameter))
 
 
 def transfer_matrix(source: SizeBins, target: SizeBins) -> np.ndarray:

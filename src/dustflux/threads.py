@@ -1,6 +1,7 @@
 """One scheme spread over threads. The kernels release the interpreter's lock, so plain threads suffice."""
 
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
@@ -40,13 +41,20 @@ class Threaded:
 
     def emit(self, step: Step) -> bool:
         """Take one step on all threads."""
-        first, *others = zip(self._schemes, (_on_part(step, part) for part in self._parts), strict=True)
-        running = [self._pool.submit(scheme.emit, own) for scheme, own in others]
+        return any(self._on_all(lambda scheme, part: scheme.emit(_on_part(step, part))))
+
+    def split(self, out: np.ndarray, first: int, flux: np.ndarray) -> None:
+        """Split the flux on all threads."""
+        self._on_all(lambda scheme, part: scheme.split(out, first + part.start, flux[part]))
+
+    def _on_all(self, work: Callable[[Scheme, slice], object]) -> list[object]:
+        first, *others = zip(self._schemes, self._parts, strict=True)
+        running = [self._pool.submit(work, *own) for own in others]
         try:
-            impossible = first[0].emit(first[1])
+            result = work(*first)
         finally:
             results = [task.result() for task in running]
-        return impossible or any(results)
+        return [result, *results]
 
     def bin_shares(self) -> np.ndarray:
         """Return the shares of all cells."""

@@ -11,3 +11,10 @@ def test_elementary_functions_are_accurate():
     np.testing.assert_allclose(powers, bases.astype(float) ** 0.68, rtol=2e-6)
     assert elementary.exp(np.float32(-np.inf)) == 0
     assert np.isnan(elementary.power(np.float32(np.nan), np.float32(0.68)))
+
+
+def test_cube_root():
+    values = np.geomspace(1e-30, 1e30, 4001).astype(np.float32)
+    np.testing.assert_allclose(
+        [elementary.cube_root(value) for value in values], np.cbrt(values.astype(float)), rtol=4e-7
+    )

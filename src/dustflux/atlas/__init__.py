@@ -42,7 +42,7 @@ SOIL = {
 }
 MAPS = (
     *("land_fraction", "erodible_fraction", "green_fraction", "source_function"),
-    *("farmland_fraction", "grassland_fraction"),
+    *("farmland_fraction", "grassland_fraction", "bare_fraction", "shrub_fraction", "short_vegetation_fraction"),
 )
 POLAR_LATITUDE = 59.5  # degrees; both ice sheets lie beyond it
 
@@ -95,6 +95,9 @@ class Atlas:
         covers = {
             "erodible_fraction": tuple(OPEN_GREENNESS),
             "farmland_fraction": ("cropland",),
+            "bare_fraction": ("barren",),
+            "shrub_fraction": ("shrubland",),
+            "short_vegetation_fraction": ("shrubland", "grassland", "cropland"),
             "grassland_fraction": ("shrubland", "grassland"),
         }
         return _ratio(sum(map(self.share, covers[field])), self._land)
@@ -115,9 +118,11 @@ class Atlas:
 def offer(need: Need, all_needs: Sequence[Need] = ()) -> str | None:
     """Return the field with which the atlas meets one of a scheme's needs, if it does."""
     name = next((name for name in need.any_of if name in MAPS or (name in SOIL and not need.optional)), None)
-    # These already hold the share of land that they apply to.
-    has_own_share = any({"source_function", "farmland_fraction"} & set(other.any_of) for other in all_needs)
-    return None if name == "erodible_fraction" and has_own_share else name
+    # A source function and the shares of covers each hold the share of the land that can erode. It counts once.
+    wanted = {field for other in all_needs for field in other.any_of}
+    if name == "erodible_fraction" and wanted & {"source_function", "farmland_fraction", "bare_fraction"}:
+        return None
+    return None if name in ("bare_fraction", "shrub_fraction") and "source_function" in wanted else name
 
 
 def is_ice_sheet(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:

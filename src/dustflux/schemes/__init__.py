@@ -6,14 +6,21 @@ from typing import TYPE_CHECKING
 from dustflux.errors import InputError, unknown
 from dustflux.schemes.afwa import Afwa
 from dustflux.schemes.base import Scheme
+from dustflux.schemes.fengsha import Fengsha
 from dustflux.schemes.formula import FormulaScheme
+from dustflux.schemes.foroutan import Foroutan
 from dustflux.schemes.gillette_passi import GillettePassi
 from dustflux.schemes.gocart import Gocart
 from dustflux.schemes.kok import Kok
+from dustflux.schemes.kok_gocart import KokGocart
+from dustflux.schemes.leung import Leung
+from dustflux.schemes.leung_cesm import LeungCesm
+from dustflux.schemes.shao import Shao
 from dustflux.schemes.shared import MaskParameters
 from dustflux.schemes.tegen_fung import TegenFung
 from dustflux.schemes.tianjin import Tianjin
 from dustflux.schemes.westphal import Westphal
+from dustflux.schemes.zender import Zender
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -30,6 +37,13 @@ _SCHEMES: dict[str, type[Scheme]] = {
     "kok": Kok,
     "tegen-fung": TegenFung,
     "westphal": Westphal,
+    "fengsha": Fengsha,
+    "leung": Leung,
+    "leung-cesm": LeungCesm,
+    "zender": Zender,
+    "foroutan": Foroutan,
+    "shao": Shao,
+    "kok-gocart": KokGocart,
 }
 
 

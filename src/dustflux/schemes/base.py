@@ -8,8 +8,9 @@ import numpy as np
 
 from dustflux.fields import Need
 from dustflux.parameters import Parameters
-from dustflux.sizes import SizeBins
+from dustflux.sizes import LARGEST_DIAMETER, SizeBins
 from dustflux.surface import Surface
+from dustflux_kernels import splitting
 from dustflux_kernels.cells import Cells
 from dustflux_kernels.outputs import Outputs
 
@@ -63,3 +64,12 @@ class Scheme(ABC, Generic[OwnParameters]):
     def bin_shares(self) -> np.ndarray:
         """Return the share of the latest flux in each of `own_bins`: a row per bin, and one column or one per cell."""
         return np.ones((1, 1), np.float32)
+
+    def split(self, out: np.ndarray, first: int, flux: np.ndarray) -> None:
+        """Write the latest flux in each of `own_bins` into the rows of `out`, from the column `first` on."""
+        splitting.split(out, first, flux, np.ascontiguousarray(self.bin_shares()))
+
+    @classmethod
+    def largest_diameter(cls) -> float:
+        """Return the diameter in um below which the flux holds all the dust."""
+        return cls.own_bins.upper[-1] if cls.own_bins else LARGEST_DIAMETER

@@ -85,3 +85,6 @@ class Gocart(Scheme[GocartParameters]):
         shares = np.empty((kernel.BINS, self._slowness.size), np.float32)
         kernel.split(shares, self._slowness, self._clay, self._silt, _ONSETS, self._shares)
         return shares
+
+    def split(self, out: np.ndarray, first: int, flux: np.ndarray) -> None:
+        kernel.split_flux(out, first, flux, self._slowness, self._clay, self._silt, _ONSETS, self._shares)
