@@ -25,6 +25,7 @@ lint: .venv/installed-all
 
 bench: .venv/installed-all
 	$(BIN)/python benchmarks/step.py
+	$(BIN)/python benchmarks/sizes.py
 	$(BIN)/python benchmarks/replay.py
 	$(BIN)/python benchmarks/atlas_cost.py
 	$(BIN)/python benchmarks/remap.py

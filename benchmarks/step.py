@@ -33,6 +33,17 @@ _SPANS = {
     **dict.fromkeys(
         ("source_function", "clay_source", "silt_source", "farmland_fraction", "grassland_fraction"), (0, 0.5)
     ),
+    **dict.fromkeys(("bare_fraction", "shrub_fraction", "short_vegetation_fraction", "leaf_area_index"), (0, 0.5)),
+    **dict.fromkeys(("sediment_supply", "erodibility", "thawed_fraction"), (0.1, 1)),
+    **dict.fromkeys(("air_temperature", "skin_temperature"), (275, 320)),
+    "threshold_friction_velocity": (0.1, 0.5),
+    "roughness_density": (0, 0.1),
+    "rock_roughness": (1e-5, 1e-3),
+    "bulk_density": (1200, 1700),
+    "sensible_heat_flux": (-30, 400),
+    "boundary_layer_height": (100, 3000),
+    "obukhov_length": (-500, -10),
+    "snow_water": (0, 2),
 }
 
 
@@ -41,6 +52,11 @@ def synthetic_case(scheme: str, shape: tuple[int, int]) -> tuple[dustflux.Surfac
     random = np.random.default_rng(1)
     fields = {name: random.uniform(*span, shape) for name, span in _SPANS.items()}
     fields |= {"soil_class": random.integers(1, 6, shape), "precipitation_rate": 1e-4 * (random.random(shape) < 0.1)}
+    fields |= {"texture": random.integers(1, 13, shape), "day_of_year": np.array(100)}
+    if scheme != "fengsha":  # the others take their threshold from the soil class
+        del fields["threshold_friction_velocity"]
+    if scheme == "gocart":
+        del fields["texture"]
     kind = scheme_named(scheme)
     surface, weather = (
         {need.any_of[0]: fields[need.any_of[0]].astype(np.float32) for need in needs if need.any_of[0] in fields}

@@ -17,6 +17,7 @@ from dustflux.schemes import scheme_named, scheme_names
 from dustflux.threads import thread_count
 from files import BARE_SAND, era5, mass, output, read, save, wrfout
 
+IN_BINS = {"leung": 1.0000674, "kok-gocart": 0.997}  # what these peers' shares add up to
 RANGES = {
     "wind_speed": (0, 35),
     "friction_velocity": (0, 1.5),
@@ -36,6 +37,13 @@ RANGES = {
     "clay_source": (0, 0.25),
     "farmland_fraction": (0, 0.5),
     "grassland_fraction": (0, 0.5),
+    **dict.fromkeys(("bare_fraction", "shrub_fraction", "short_vegetation_fraction", "leaf_area_index"), (0, 0.5)),
+    **dict.fromkeys(("sediment_supply", "erodibility", "thawed_fraction", "snow_water"), (0, 1)),
+    "roughness_density": (0, 0.1),
+    "rock_roughness": (1e-5, 1e-3),
+    "bulk_density": (1200, 1700),
+    "skin_temperature": (270, 320),
+    "day_of_year": (1, 366),
 }
 
 
@@ -44,9 +52,14 @@ def random_case(scheme, seed, cells=60):
     random, kind = np.random.default_rng(seed), scheme_named(scheme)
     fields = {name: random.uniform(*span, cells).astype(np.float32).astype(float) for name, span in RANGES.items()}
     fields["soil_class"] = np.full(cells, 2.0)
+    if scheme in ("fengsha", "foroutan", "shao", "kok-gocart"):
+        fields["texture"] = random.integers(1, 13, cells).astype(float)
+    if scheme == "foroutan":
+        del fields["clay_fraction"]  # it takes that only with its two sands
+        fields["snow_cover"] = fields["snow_cover"] * 0.002  # a trace stops it
     parameters = kind.parameter_class()
     return [
-        {need.any_of[0]: fields[need.any_of[0]] for need in needs if need.any_of[0] in fields}
+        {name: fields[name] for need in needs for name in [name for name in need.any_of if name in fields][:1]}
         for needs in (kind.surface_needs(parameters), kind.weather_needs(parameters, None))
     ]
 
@@ -121,7 +134,7 @@ def test_every_scheme_keeps_the_contract(scheme):
     model = EmissionModel(Surface(**surface, scale_factor=2), scheme, bins=[0, 1, 20], diagnostics=True)
     flux = model.step(3600.0, **weather)
     np.testing.assert_array_equal(np.isnan(flux), holes)
-    np.testing.assert_allclose(model.by_size(flux).sum(axis=0), flux, rtol=1e-6)
+    np.testing.assert_allclose(model.by_size(flux).sum(axis=0), IN_BINS.get(scheme, 1) * flux, rtol=1e-6)
     np.testing.assert_array_equal(flux, 2 * EmissionModel(Surface(**surface), scheme).step(3600.0, **weather))
     limiting = model.diagnostics["limiting_factor"]
     np.testing.assert_array_equal(
@@ -157,7 +170,7 @@ def windy_wrf():
     fields |= {
         "EROD": random.uniform(0, 0.25, (1, 3, 3, 11)),
         "ISLTYP": random.integers(1, 8, size[1:]),
-        "LU_INDEX": 2.0,
+        "LU_INDEX": random.choice([2.0, 19.0], size[1:]),
     }
     return wrfout(
         "in.nc", range(1, 10), shape=size[1:], coordinates=(latitude, longitude), PSFC=9e4, T2=300.0, **fields
@@ -170,12 +183,12 @@ def test_every_scheme_writes_every_format_with_one_mass(dustflux, scheme):
         dustflux("run", windy_wrf(), "--scheme", scheme, "--format", name, "-o", name)
     cf, own = output("cf"), scheme_named(scheme).own_bins
     by_size = cf.dust_emission_by_size.values if own else cf.dust_emission.values[None]
-    np.testing.assert_allclose(by_size.sum(axis=0), cf.dust_emission, rtol=1e-6)
+    np.testing.assert_allclose(by_size.sum(axis=0), IN_BINS.get(scheme, 1) * cf.dust_emission, rtol=1e-6)
     pm10, pm12 = np.tensordot(sizes.transfer_matrix(own or sizes.WHOLE, sizes.SizeBins((0, 0), (10, 12))), by_size, 1)
     assert pm10.any()
-    np.testing.assert_allclose(output("hemco").EMIS_TDST, pm12, rtol=1e-5)
+    np.testing.assert_allclose(output("hemco").EMIS_TDST[:-1, 56:-56, 56:-56], pm12, rtol=1e-5)
     np.testing.assert_allclose((output("wrfchem").E_PM_25 + output("wrfchem").E_PM_10)[:, 0], 1e9 * pm10, rtol=1e-5)
-    grams = output("cmaq").drop_vars("TFLAG").to_array().sum("variable")[:, 0]
+    grams = output("cmaq").drop_vars("TFLAG").to_array().sum("variable")[:-1, 0]
     np.testing.assert_allclose(grams, 1000 * pm10 * cf.cell_area.values, rtol=1e-5)
 
 
@@ -263,3 +276,64 @@ def test_a_user_adds_a_scheme_as_the_docs_say():
     )
     np.testing.assert_allclose(output().dust_emission[:, 0, 0], [0, 2e-10 * 0.5 * (10**3 - 7**3), 0], rtol=1e-6)
     assert mass() > 0
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("scheme", ["gillette-passi", "gocart", "shao"])
+def test_sizes_go_into_the_hosts_array(scheme, order):
+    surface, weather = (
+        {name: values.reshape((50, 60), order=order) for name, values in fields.items()}
+        for fields in random_case(scheme, 1, 3000)
+    )
+    model = EmissionModel(Surface(**surface), scheme, bins="gocart", threads=2)
+    flux = model.step(3600.0, **weather)
+    expected = model.by_size(flux)
+    assert expected.any()
+    for out in (np.empty_like(expected), np.empty(expected.shape), np.empty((5, 2, 50, 60), np.float32)[:, 0]):
+        assert model.by_size(flux, out=out) is out
+        np.testing.assert_array_equal(out, expected)
+    with pytest.raises(InputError, match="out has shape"):
+        model.by_size(flux, out=expected[1:])
+
+
+def test_heat_flux_and_leaves_from_era5_and_wrf():
+    found = read(
+        era5(cvl=0.5, cvh=0.2, lai_lv=0.4, lai_hv=1.0, tvl=16).assign(
+            ishf=era5(u10=-200).u10.assign_attrs(units="W m**-2")
+        ),
+        *("wind_speed", "sensible_heat_flux", "leaf_area_index", "bare_fraction", "shrub_fraction"),
+    )
+    assert [
+        found[name].mean() for name in ("sensible_heat_flux", "leaf_area_index", "bare_fraction", "shrub_fraction")
+    ] == pytest.approx([200, 0.4, 0.3, 0.5])
+    path = wrfout("in.nc", [1], HFX=150.0, PBLH=900.0, TSK=305.0, SMOIS=0.2, SH2O=0.05, LU_INDEX=19.0)
+    names = ("sensible_heat_flux", "boundary_layer_height", "skin_temperature", "thawed_fraction", "bare_fraction")
+    assert [read(path, "wind_speed", *names)[name].mean() for name in names] == pytest.approx([150, 900, 305, 0.25, 1])
+
+
+def test_a_heat_flux_acts_as_its_obukhov_length():
+    surface, weather = random_case("leung-cesm", 3)
+    model, heat = EmissionModel(Surface(**surface), "leung-cesm"), np.linspace(-50, 400, 60)
+    length = -1005 * weather["air_density"] * 290 * weather["friction_velocity"] ** 3 / (0.4 * 9.80616 * heat)
+    by_heat = model.step(1, sensible_heat_flux=heat, air_temperature=290, **weather)
+    np.testing.assert_allclose(by_heat, model.step(1, obukhov_length=length, **weather), rtol=1e-4)
+    assert not np.allclose(by_heat, model.step(1, **weather), rtol=1e-3, atol=0)
+
+
+@pytest.mark.parametrize("weather", ["demo", "queensland"])
+def test_all_fourteen_in_one_comparison(dustflux, request, weather):
+    if weather == "demo":
+        dustflux("demo", "demo")
+    inputs = "demo" if weather == "demo" else request.getfixturevalue("data") / "wrf/queensland_wrf451_hourly"
+    report = dustflux("compare", inputs, "--surface", "atlas", "--series", "series.csv").out
+    assert "cannot run" not in report
+    assert "leung-cesm ends at 10 um" in report
+    assert Path("series.csv").read_text().splitlines()[0].count("kg/s") == 14
+
+
+def test_a_scheme_that_ends_at_10um_is_brought_to_20um_for_the_budget(dustflux):
+    dustflux("run", windy_wrf(), "--scheme", "zender", "-o", "out.nc")
+    assert output().dust_emission.comment == "particles below 10 um"
+    dustflux("evaluate", "out.nc", "-o", "budget.csv")
+    yearly = float(Path("budget.csv").read_text().splitlines()[-1].split(",")[1])
+    assert yearly == pytest.approx(mass() / 0.730 * 365.25 * 24 / 9 / 1e9, rel=1e-3)

@@ -14,6 +14,8 @@ FILES = ("synthetic_instant.nc", "synthetic_accum.nc", "synthetic_surface.nc")
 _LATITUDE, _LONGITUDE = np.arange(50, 35.9, -0.25), np.arange(92, 120.1, 0.25)
 _HOURS = np.arange(36)
 _IDS_AND_UNITS = {
+    "zust": (228003, "m s**-1"),
+    "swvl1": (39, "m**3 m**-3"),
     "u10": (165, "m s**-1"),
     "v10": (166, "m s**-1"),
     "sd": (141, "m of water equivalent"),
@@ -53,6 +55,8 @@ def _cold_front() -> tuple[dict[str, np.ndarray], ...]:
     instant = {
         "u10": speed * np.cos(heading),
         "v10": speed * np.sin(heading),
+        "zust": 0.04 * speed,
+        "swvl1": 0.03 + 0.1 * patch(44, 115.5, 3, 4),
         "sd": 0.02 * np.maximum(patch(48, 98, 2.2, 5) + 0.1 * roughly(1.1) - 0.35, 0),
     }
     rain = 1.5e-3 * np.exp(-((behind / 0.8) ** 2)) * patch(44, 115.5, 2, 2.5)

@@ -17,6 +17,7 @@ from dustflux_drivers.outputs.spool import values_of
 from dustflux_drivers.outputs.writer import Attributes, Records, Writer
 from dustflux_drivers.storage.marks import (
     FILE_MASS_MARK,
+    LARGEST_DIAMETER_MARK,
     OUTPUT_VERSION,
     OUTPUT_VERSION_MARK,
     OWN_OUTPUT_MARK,
@@ -112,6 +113,8 @@ class CfWriter(Writer):
         )
         element = {"long_name": f"emission flux of {name.rpartition('_')[2]} in dust", "units": FLUX_UNITS}
         variable.setncatts(_on_grid(dataset) | _ATTRIBUTES.get(name, element))
+        if name == "dust_emission" and LARGEST_DIAMETER_MARK in dataset.ncattrs():
+            variable.comment = f"particles below {dataset.getncattr(LARGEST_DIAMETER_MARK):g} um"
         if name == "dust_emission_by_size" and not self._time_first:
             variable.coordinates = "bin_lower_diameter bin_upper_diameter latitude longitude"
         variable.cell_methods = "time: mean" if self.periods.are_means else "time: point"

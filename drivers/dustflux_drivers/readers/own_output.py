@@ -8,11 +8,11 @@ import netCDF4
 import numpy as np
 
 from dustflux import InputError
-from dustflux.sizes import SizeBins
+from dustflux.sizes import LARGEST_DIAMETER, SizeBins
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.grids.grid import Grid, Layout, check_size
-from dustflux_drivers.storage.marks import OUTPUT_VERSION_MARK, TIME_FIRST_OUTPUT_VERSION
+from dustflux_drivers.storage.marks import LARGEST_DIAMETER_MARK, OUTPUT_VERSION_MARK, TIME_FIRST_OUTPUT_VERSION
 from dustflux_drivers.storage.stores import Index, open_netcdf
 
 
@@ -62,6 +62,7 @@ class RunOutput(GriddedFile):
         self.calendar = timeaxis.calendar_name(dataset["time"].calendar, self.bounds)
         self.stamps = timeaxis.decode(self.read("time"), dataset["time"].units, dataset["time"].calendar)
         self.times, self.durations = self.bounds[:, 0], np.ptp(self.bounds, axis=1)
+        self.largest_diameter = float(self.attributes.get(LARGEST_DIAMETER_MARK, LARGEST_DIAMETER))
         self.bins = None
         if "dust_emission_by_size" in dataset.variables:
             self.bins = SizeBins(*(tuple(self.read(f"bin_{end}_diameter").tolist()) for end in ("lower", "upper")))

@@ -131,6 +131,12 @@ _DESCRIBED = [
     _field("air_density", Pace.FAST, standard_names=("air_density",)),
     Quantity("specific_volume", "m3 kg-1", 0.4, 3.3, Pace.FAST),
     Quantity("surface_pressure", "Pa", 25_000, 115_000, Pace.FAST, ("surface_air_pressure",)),
+    Quantity("soil_liquid_water", "m3 m-3", 0, 1, Pace.FAST, slack=0.05, in_soil=True),
+    _field("sensible_heat_flux", Pace.FAST, standard_names=("surface_upward_sensible_heat_flux",)),
+    Quantity("downward_heat_flux", "W m-2", -2000, 2000, Pace.FAST, ("surface_downward_sensible_heat_flux",)),
+    _field("boundary_layer_height", Pace.FAST, slack=1, standard_names=("atmosphere_boundary_layer_thickness",)),
+    _field("skin_temperature", Pace.FAST, standard_names=("surface_temperature",)),
+    _field("stem_area_index", Pace.SLOW, slack=0.01),
     _share("source_layers"),  # a record each for sand, silt and clay
     Quantity("dust_emission", "kg m-2 s-1", 0, 1, Pace.FAST, (_DUST_EMISSION,), slack=1e-15),
     Quantity("wrf_dust", "1", 0, 1e30, Pace.FAST, slack=1e-15),  # as stored: its unit depends on WRF's release

@@ -8,3 +8,4 @@ TIME_FIRST_OUTPUT_VERSION = 2  # has the size bins after the time, which a reade
 
 DELIVERY_MARK = "dustflux_delivery"  # how a file differs from its run: regridded, or a part
 FILE_MASS_MARK = "dustflux_file_mass_kg"
+LARGEST_DIAMETER_MARK = "dustflux_largest_diameter_um"  # below which dust_emission holds all the dust

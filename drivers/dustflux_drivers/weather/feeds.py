@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 
 from dustflux import InputError, atlas
+from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.basics.timeaxis import MONTH
@@ -19,7 +20,7 @@ from dustflux_drivers.weather.monthly import MonthlyMeans
 from dustflux_drivers.weather.rain import Rain, RainHints
 from dustflux_drivers.weather.recipes import Recipe
 from dustflux_drivers.weather.series import Interpolated, LackingRecords, Series, Snapshots, check_same
-from dustflux_drivers.weather.supply import Ingredient, Supply
+from dustflux_drivers.weather.supply import DAY_OF_YEAR, Ingredient, Supply
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class Feed:
     """A field that changes with time."""
 
     recipe: Recipe
-    parts: list[Series | np.ndarray]
+    parts: "list[Series | _DaysOfYear | np.ndarray]"
     origin: str
     where_missing: np.ndarray | None = None  # from the atlas
 
@@ -36,6 +37,15 @@ class Feed:
         values = [part if isinstance(part, np.ndarray) else part.at(step, findings) for part in self.parts]
         made = self.recipe.make(*values).astype(np.float32, copy=False)
         return made if self.where_missing is None else np.where(np.isnan(made), self.where_missing, made)
+
+
+@dataclass(frozen=True, eq=False)
+class _DaysOfYear:
+    steps: Steps
+    cells: int
+
+    def at(self, step: int, findings: Findings) -> np.ndarray:
+        return np.full(self.cells, timeaxis.date(int(self.steps.starts[step]), self.steps.calendar).dayofyr, np.float32)
 
 
 class FeedMaker:
@@ -70,6 +80,8 @@ class FeedMaker:
         self.readings[supply.field] = supply.describe()
         if supply.is_from_atlas:
             return self._from_atlas(supply.field)
+        if supply.field == DAY_OF_YEAR and supply.constant is None:
+            return Feed(Recipe(DAY_OF_YEAR, ()), [_DaysOfYear(self._steps, self._domain.grid.size)], supply.describe())
         if supply.recipe is None:
             return np.array(supply.constant, np.float32)
         fills = self._fill and supply.field in (*atlas.MAPS, *atlas.SOIL)

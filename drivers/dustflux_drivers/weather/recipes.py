@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustflux import LandUse, SoilClass, covers
+from dustflux import LandUse, SoilClass, covers, open_land
 from dustflux.class_tables import FAO_GROUP_OF_UNIT, CodeTable
 from dustflux.classes import Texture
 from dustflux.soil_texture import PROPERTY_TABLES, usda_texture
@@ -22,6 +22,9 @@ _ECMWF_VEGETATION = (
     "high_vegetation_type",
 )
 
+_ECMWF_LEAVES = ("low_vegetation_cover", "low_leaf_area", "high_vegetation_cover", "high_leaf_area")
+
+_COVERING_SNOW = 5.0  # kg m-2, as in HEMCO
 _GAS_CONSTANT = 287.05  # J kg-1 K-1, of dry air
 _LAND_SHARES = {"farmland_fraction": (LandUse.FARMLAND,), "grassland_fraction": (LandUse.GRASSLAND, LandUse.WOODLAND)}
 
@@ -43,6 +46,7 @@ STAND_INS = {
     "source_function": StandIn("assume one value", "0.25"),
     "clay_fraction": StandIn("assume one value", "0.1"),
     "sand_fraction": StandIn("assume one value", "0.6"),
+    "drag_partition": StandIn("choose another --param drag_option, or assume one value", "0.8"),
     "porosity": StandIn("assume one value", "0.43"),
     "texture": StandIn("assume one", "loam"),
     "source_area": StandIn("assume one", "china_2"),
@@ -82,6 +86,23 @@ def _derived(tables: Mapping[str, CodeTable]) -> list[Recipe]:
         Recipe("soil_moisture", ("soil_wetness",), np.multiply, "wetness times porosity", ("porosity",)),
         Recipe("precipitation_rate", ("precipitation_amount",)),
         Recipe("snow_depth", ("snow_water",), covers.snow_depth_from_water, "water equivalent, at 100 kg m-3"),
+        Recipe("snow_water", ("snow_depth",), partial(np.multiply, covers.SNOW_DENSITY), "depth, at 100 kg m-3"),
+        Recipe("snow_water", ("snow_cover",), partial(np.multiply, _COVERING_SNOW), "5 kg m-2 for a full cover"),
+        Recipe("sensible_heat_flux", ("downward_heat_flux",), np.negative, "with its sign turned"),
+        Recipe("thawed_fraction", ("soil_liquid_water", "soil_moisture"), _share, "liquid over all water"),
+        Recipe("leaf_area_index", _ECMWF_LEAVES, _leaf_area, "cover times LAI"),
+        *(
+            recipe
+            for field, legends in open_land.CODES.items()
+            for legend, codes in legends.items()
+            for recipe in (
+                Recipe(field, (f"{legend}_shares",), partial(_sum_of_categories, codes)),
+                Recipe(field, (legend,), partial(_is_among, codes), "the main cover"),
+            )
+        ),
+        Recipe("bare_fraction", ("low_vegetation_cover", "high_vegetation_cover"), _uncovered, "what they leave"),
+        Recipe("shrub_fraction", ("low_vegetation_cover", "low_vegetation_type"), _ecmwf_shrubs),
+        Recipe("short_vegetation_fraction", ("low_vegetation_cover",)),
         Recipe("air_density", ("specific_volume",), np.reciprocal, "lowest level"),
         Recipe("air_density", ("surface_pressure", "air_temperature"), _dry_air_density, "dry air"),
         Recipe("source_function", ("source_layers",), _all_layers, "sum of layers"),
@@ -90,7 +111,7 @@ def _derived(tables: Mapping[str, CodeTable]) -> list[Recipe]:
         Recipe("green_fraction", ("ndvi",), covers.green_from_ndvi, "NDVI scaled from 0.05 to 0.85"),
         Recipe(
             "green_fraction",
-            ("low_vegetation_cover", "low_leaf_area", "high_vegetation_cover", "high_leaf_area"),
+            _ECMWF_LEAVES,
             covers.green_from_leaf_area,
             "cover times 1 - exp(-LAI/2)",
         ),
@@ -155,6 +176,30 @@ def _then(first: Callable[..., np.ndarray], second: Callable[..., np.ndarray], *
 
 def _soil_of_texture(table: CodeTable, texture: np.ndarray) -> np.ndarray:
     return np.where(texture == Texture.NONE, SoilClass.NONE, table(np.where(texture == Texture.NONE, np.nan, texture)))
+
+
+def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return np.minimum(part / np.maximum(whole, 1e-9), 1)
+
+
+def _leaf_area(low_cover: np.ndarray, low: np.ndarray, high_cover: np.ndarray, high: np.ndarray) -> np.ndarray:
+    return np.minimum(low_cover * low + high_cover * high, 15)
+
+
+def _sum_of_categories(codes: tuple[int, ...], shares: np.ndarray) -> np.ndarray:
+    return np.minimum(shares[[code - 1 for code in codes if code <= len(shares)]].sum(axis=0), 1)
+
+
+def _is_among(codes: tuple[int, ...], values: np.ndarray) -> np.ndarray:
+    return np.isin(np.rint(values), codes) + 0 * values
+
+
+def _uncovered(low_cover: np.ndarray, high_cover: np.ndarray) -> np.ndarray:
+    return np.maximum(1 - low_cover - high_cover, 0)
+
+
+def _ecmwf_shrubs(cover: np.ndarray, kind: np.ndarray) -> np.ndarray:
+    return cover * _is_among(open_land.ECMWF_SHRUBS, kind)
 
 
 def _dry_air_density(pressure: np.ndarray, temperature: np.ndarray) -> np.ndarray:

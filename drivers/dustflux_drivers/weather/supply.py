@@ -25,6 +25,8 @@ from dustflux_drivers.weather.lookalikes import lookalikes
 from dustflux_drivers.weather.recipes import Recipe, recipes_for, stand_in_for
 from dustflux_drivers.weather.windows import SHORTEST_MONTH
 
+DAY_OF_YEAR = "day_of_year"  # the one field that the steps themselves give
+
 
 @dataclass(frozen=True)
 class Ingredient:
@@ -48,10 +50,12 @@ class Supply:
     @property
     def is_from_atlas(self) -> bool:
         """Whether nothing else gives the field."""
-        return self.recipe is None and self.constant is None
+        return self.recipe is None and self.constant is None and self.field != DAY_OF_YEAR
 
     def describe(self) -> str:
         """Say where the field comes from."""
+        if self.field == DAY_OF_YEAR and self.constant is None:
+            return "of each step"
         if self.is_from_atlas and self.field in atlas.SOIL:
             return f"from the atlas, which has only one typical desert soil: {self._named(atlas.SOIL[self.field])}"
         if self.is_from_atlas:
@@ -82,6 +86,8 @@ class Supplier:
         for name in need.any_of:
             if name in self.constants:
                 return Supply(name, self.constants[name])
+        if DAY_OF_YEAR in need.any_of:
+            return Supply(DAY_OF_YEAR)
         offers = [
             (recipe, ingredients)
             for name in need.any_of

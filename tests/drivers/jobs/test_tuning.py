@@ -63,7 +63,9 @@ def test_compare_reads_once_and_agrees_with_single_runs(dustflux, monkeypatch):
 def test_compare_takes_what_can_run_also_on_two_ranks(dustflux, mpiexec, refused):
     arguments = "compare", save(gusty(), "in.nc"), *BARE_SAND
     text = dustflux(*arguments).out
-    assert "tianjin, gocart, afwa, kok cannot run" in text
+    assert (
+        "tianjin, gocart, afwa, kok, fengsha, leung, leung-cesm, zender, foroutan, shao, kok-gocart cannot run" in text
+    )
     assert mpiexec(2, *arguments).out == text
     assert "no source_function" in refused(*arguments, "--scheme", "gocart")
     assert "Unknown parameter 'alpha'" in refused(*arguments, "--param", "alpha=2")

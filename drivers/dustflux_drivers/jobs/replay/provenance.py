@@ -11,7 +11,7 @@ from dustflux_drivers.basics.choices import ATLAS
 from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.settings import PATH_KEYS, Settings, names_no_file, split_surface
 from dustflux_drivers.jobs.replay.summary import Summary
-from dustflux_drivers.storage.marks import OWN_OUTPUT_MARK
+from dustflux_drivers.storage.marks import LARGEST_DIAMETER_MARK, OWN_OUTPUT_MARK
 from dustflux_drivers.weather.catalog import Catalog
 
 _NO_EFFECT_ON_VALUES = ("output", "save_state", "overwrite", "resume", "checkpoint_every")
@@ -105,6 +105,7 @@ def attributes(settings: Settings, catalog: Catalog, summary: Summary, known: Do
     return {
         OWN_OUTPUT_MARK: __version__,
         "dustflux_scheme": settings.scheme,
+        LARGEST_DIAMETER_MARK: scheme_named(settings.scheme).largest_diameter(),
         "dustflux_settings": json.dumps(recorded_settings(settings, catalog)),
         "dustflux_assumptions": json.dumps(summary.notes),
         "dustflux_total_mass_kg": summary.total_mass,

@@ -8,6 +8,7 @@ from dustflux import EmissionModel, LimitingFactor, ModelState, Surface, element
 from dustflux.errors import unknown
 from dustflux.fields import Need
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
+from dustflux.sizes import LARGEST_DIAMETER
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.jobs.replay.counts import Counts, Peak, highest
@@ -32,6 +33,8 @@ def scheme_demand(settings: Settings) -> Demand:
     cautions = scheme.cautions(parameters) + [
         f"the flux is scaled by {value:.6g} in {name}" for name, value in list(settings.scale.items())[:10]
     ]
+    if (largest := scheme.largest_diameter()) < LARGEST_DIAMETER:
+        cautions.append(f"{settings.scheme} holds only the dust below {largest:g} um, and adds none to coarser bins")
     if settings.preset and settings.scheme != DEFAULT_SCHEME:
         cautions.append(f"--preset {settings.preset} gives {settings.scheme} its maps, but no fitted parameters")
     scale = partial(_scale_by_region, settings) if settings.scale else None

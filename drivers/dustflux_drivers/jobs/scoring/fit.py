@@ -187,7 +187,7 @@ def fit_site(settings: Settings, config: Path, *, overwrite: bool) -> str:
     threshold, (drying, recovery) = candidates.thresholds[choice.threshold], candidates.dryings[choice.drying]
     return "\n".join(
         [
-            f"Fitted on {' to '.join(fitted.fitted_on)}: {event.sum():,} dusty records of {event.size:,}, on {days} days",
+            f"Fitted on {' to '.join(fitted.fitted_on)}: {event.sum():,} of {event.size:,} dusty, on {days} days",
             f"  threshold     u*t = {threshold:.3f} m/s, a wind of {threshold / candidates.drag:.1f} m/s",
             f"  sub-grid wind weibull_shape = {candidates.shapes[choice.shape] or 'off'}",
             f"  after rain    no dust for {drying / HOUR:.0f} h, then a recovery over {recovery / HOUR:.0f} h",

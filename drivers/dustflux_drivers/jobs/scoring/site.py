@@ -6,6 +6,7 @@ import numpy as np
 
 from dustflux import EmissionModel, InputError, LandUse, SoilClass, Surface, atlas
 from dustflux.classes import Texture
+from dustflux.covers import SNOW_DENSITY
 from dustflux.fields import FIELDS, Need
 from dustflux.rain_clock import rain_memory
 from dustflux.schemes import scheme_named
@@ -59,6 +60,11 @@ class Site:
                 found[name] = np.array(self._given[name])
             elif name := next((name for name in need.any_of if name in _OWN_WEATHER), None):
                 found[name] = self._observations[_OWN_WEATHER[name]][self._rows]
+            elif "day_of_year" in need.any_of:
+                days = self._observations["time"][self._rows].astype("datetime64[s]").astype("datetime64[D]")
+                found["day_of_year"] = (days - days.astype("datetime64[Y]")).astype(float) + 1
+            elif "snow_water" in need.any_of:
+                found["snow_water"] = SNOW_DENSITY * self._observations["snow_depth"][self._rows]
             elif "friction_velocity" in need.any_of:
                 roughness = self._given.get("weather_roughness", _ROUGHNESS)
                 found["friction_velocity"] = log_law_drag(np.array(roughness)) * self._observations["speed"][self._rows]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from dustflux import InputError, atlas
 from dustflux.budget import KOK_2021, TERAGRAM, YEAR, misplaced_share, region_of
+from dustflux.sizes import to_all_sizes
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.timeaxis import DAY
 from dustflux_drivers.grids.areas import cell_areas
@@ -60,6 +61,15 @@ def shortness(days: float, seasons: int) -> list[str]:
     ]
 
 
+def extension(name: str, largest_diameter: float) -> list[str]:
+    """Say that a mass was brought to 20 um, if it had to be."""
+    factor = to_all_sizes(largest_diameter)
+    note = (
+        f"{name} ends at {largest_diameter:g} um: it is brought to 20 um by the sizes of Kok (2011), times {factor:.3f}"
+    )
+    return [note] if factor > 1 else []
+
+
 def seasons_in(times: np.ndarray, calendar: str) -> np.ndarray:
     """Return each time's season, from 0 for December to February."""
     return np.asarray((timeaxis.months_of(times, calendar) + 1) % 12 // 3)
@@ -74,6 +84,7 @@ class Part:
     covered: np.ndarray
     bounds: np.ndarray
     seasons: np.ndarray
+    largest_diameter: float
 
     @classmethod
     def of(cls, output: RunOutput, mass_per_area: np.ndarray) -> "Part":
@@ -81,10 +92,11 @@ class Part:
         regions, kilograms = region_of(*output.grid.coordinates()).ravel(), np.nan_to_num(mass_per_area * output.area)
         return cls(
             str(output.path),
-            np.bincount(regions, kilograms.ravel(), _REGIONS),
+            np.bincount(regions, kilograms.ravel(), _REGIONS) * to_all_sizes(output.largest_diameter),
             coverage(output.grid, ~np.isnan(mass_per_area)),
             output.bounds,
             seasons_in(output.times, output.calendar),
+            output.largest_diameter,
         )
 
     @property
@@ -132,6 +144,7 @@ class Budget:
         table = pd.concat([table, pd.DataFrame([total | {"misplaced_percent": 100 * misplaced}])], ignore_index=True)
 
         notes = shortness(days.sum(), np.unique(np.concatenate([part.seasons for part in parts])).size)
+        notes += [note for part in parts for note in extension(part.name, part.largest_diameter)]
         if len(by_season) > 1 and np.ptp(weights / days) > 0.1:
             notes.append("the rate is the mean of the seasons' rates")
         shares = zip(KOK_2021, covered, strict=False)

@@ -10,13 +10,15 @@ import tomli_w
 
 from dustflux import budget
 from dustflux.errors import InputError, unknown
+from dustflux.schemes import scheme_named
+from dustflux.sizes import to_all_sizes
 from dustflux_drivers.basics.choices import KOK_2021
 from dustflux_drivers.basics.settings import Settings, as_config
 from dustflux_drivers.basics.team import Team
 from dustflux_drivers.basics.timeaxis import DAY
 from dustflux_drivers.jobs.replay.tile import scheme_demand
 from dustflux_drivers.jobs.replay.trial import Outcome, run_cases
-from dustflux_drivers.jobs.tuning.budget import WHOLE, coverage, seasons_in, shortness
+from dustflux_drivers.jobs.tuning.budget import WHOLE, coverage, extension, seasons_in, shortness
 from dustflux_drivers.jobs.tuning.reference import Reference, reference_mass
 from dustflux_drivers.places.regions import EVERYWHERE, Regions
 from dustflux_drivers.storage import handles
@@ -112,7 +114,9 @@ def _write(
     )
     notes = outcome.summary.notes + regions.notes
     if is_budget := not targets:
-        targets = _budget_targets(plan, outcome, notes)
+        largest = scheme_named(settings.scheme).largest_diameter()
+        targets = {name: mass / to_all_sizes(largest) for name, mass in _budget_targets(plan, outcome, notes).items()}
+        notes += extension(settings.scheme, largest)
     if hopeless := [name for name, target in targets.items() if target > _LARGEST_FACTOR * emitted[name]]:
         where = "the domain" if hopeless == [EVERYWHERE] else ", ".join(hopeless)
         raise InputError(

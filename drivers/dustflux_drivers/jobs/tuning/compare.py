@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from dustflux import InputError
-from dustflux.schemes import scheme_names
+from dustflux.schemes import scheme_named, scheme_names
+from dustflux.sizes import to_all_sizes
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.choices import ATLAS
 from dustflux_drivers.basics.settings import OptionalPath, Settings
 from dustflux_drivers.basics.team import Team
 from dustflux_drivers.jobs.replay.tile import scheme_demand
 from dustflux_drivers.jobs.replay.trial import Outcome, run_cases
+from dustflux_drivers.jobs.tuning.budget import extension
 from dustflux_drivers.jobs.tuning.cases import MAX_CASES, check_parameters_used, scheme_case
 from dustflux_drivers.jobs.tuning.page import Page, picture_paths
 from dustflux_drivers.plots.maps import map_panels
@@ -96,6 +98,22 @@ def _correlations(outcomes: dict[str, Outcome], area: np.ndarray) -> np.ndarray:
     return np.asarray(covariance / np.outer(spread, spread))
 
 
+def _on_one_size_range(outcomes: dict[str, Outcome]) -> dict[str, Outcome]:
+    """Bring every case to 20 um, unless all end at the same size."""
+    largest = {name: scheme_named(own.summary.scheme).largest_diameter() for name, own in outcomes.items()}
+    if len(set(largest.values())) == 1:
+        return outcomes
+    notes, extended = [note for name, size in largest.items() for note in extension(name, size)], {}
+    for name, own in outcomes.items():
+        factor, summary = to_all_sizes(largest[name]), own.summary
+        kept = [note for note in summary.notes if "holds only the dust below" not in note]
+        summary = replace(
+            summary, total_mass=factor * summary.total_mass, peak_flux=factor * summary.peak_flux, notes=[*notes, *kept]
+        )
+        extended[name] = replace(own, summary=summary, mass=factor * own.mass, rates=factor * own.rates)
+    return extended
+
+
 def _write(
     plan: Plan,
     outcomes: dict[str, Outcome],
@@ -104,6 +122,7 @@ def _write(
     pictures: Path | None,
     same_total: bool,
 ) -> str:
+    outcomes = _on_one_size_range(outcomes)
     grid, steps, names = plan.weather.grid, plan.weather.steps, list(outcomes)
     summaries = [outcome.summary for outcome in outcomes.values()]
     headings: tuple[str, ...] = (

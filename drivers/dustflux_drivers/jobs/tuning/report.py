@@ -94,7 +94,7 @@ def report_page(output: RunOutput) -> Page:
         (f"{label} µm", f"{mass:.4e}", f"{mass / kilograms:.1%}" if kilograms else "")
         for label, mass in zip(bins.labels, np.ravel(masses), strict=True)
     ]
-    page.table(rows, ("diameter", "kg", "of all below 20 µm"))
+    page.table(rows, ("diameter", "kg", f"of all below {output.largest_diameter:g} µm"))
     page.heading("Why cells did not emit")
     page.text("Surface and wind are asked first, so a mask counts only where it held dust back.")
     page.table(summary.reasons(), ("", "cell-steps", "share"))

@@ -26,13 +26,15 @@ NAMES = {
     "tsoil1": Known("soil_temperature"),
     "grn": Known("green_leaf_share"),
     "z0m": Known("weather_roughness"),
+    "hflux": Known("sensible_heat_flux"),
+    "pblh": Known("boundary_layer_height"),
     "rhoa": Known("air_density"),
     "frland": Known("land_fraction"),
     "poros": Known("porosity"),
 }
 
 _COLLECTION = re.compile(r"\b(tavg|inst|const)([\dMU]?)_[23]d_[a-z]{3}_[A-Z][a-z]\b")
-_ALSO_THEIRS = ("T2M", "PS", "LAI")
+_ALSO_THEIRS = ("T2M", "PS", "LAI", "TS")
 
 
 def described(variable: Variable, file_attributes: Attributes) -> Variable:
