@@ -44,6 +44,13 @@ class _Call:
             raise InputError(f"{name} has {self._count} values, but the model has {session.cells} cells.")
         session.set(name, self._array(name))
 
+    def bind(self) -> None:
+        session, name = self._session(), self._text(self._name)
+        if self._count and self._data == self._ffi.NULL:
+            raise InputError(f"{name} cannot be bound: its pointer is null, or it is a section with gaps.")
+        session.check_binding(name, self._count)
+        session.bind(name, self._array(name))
+
     def step(self) -> None:
         self._session().step(self._number)
 

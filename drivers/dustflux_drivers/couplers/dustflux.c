@@ -79,6 +79,14 @@ int dustflux_set_double(int model, const char *name, const double *values, size_
     return forward("set", model, name, values, count, sizeof *values, 0);
 }
 
+int dustflux_bind_float(int model, const char *name, float *values, size_t count) {
+    return forward("bind", model, name, values, count, sizeof *values, 0);
+}
+
+int dustflux_bind_double(int model, const char *name, double *values, size_t count) {
+    return forward("bind", model, name, values, count, sizeof *values, 0);
+}
+
 int dustflux_step(int model, double dt) { return forward("step", model, NULL, NULL, 0, 0, dt); }
 
 int dustflux_size(int model, const char *name, size_t *count) { return forward("size", model, name, count, 0, 0, 0); }

@@ -13,7 +13,8 @@ module dustflux
     integer(c_int), private :: handle = 0
   contains
     procedure :: create, destroy, set_option, step, size_of, save_state, load_state
-    procedure, private :: set_float, set_double, set_integer, get_float, get_double
+    procedure, private :: set_float, set_double, set_integer, get_float, get_double, bind_float, bind_double
+    generic :: bind => bind_float, bind_double
     generic :: set => set_float, set_double, set_integer
     generic :: get => get_float, get_double
   end type
@@ -36,6 +37,8 @@ module dustflux
   procedure(c_file), bind(c, name="dustflux_load_state") :: c_load_state
   procedure(c_transfer), bind(c, name="dustflux_set_float") :: c_set_float
   procedure(c_transfer), bind(c, name="dustflux_set_double") :: c_set_double
+  procedure(c_transfer), bind(c, name="dustflux_bind_float") :: c_bind_float
+  procedure(c_transfer), bind(c, name="dustflux_bind_double") :: c_bind_double
   procedure(c_transfer), bind(c, name="dustflux_get_float") :: c_get_float
   procedure(c_transfer), bind(c, name="dustflux_get_double") :: c_get_double
 
@@ -167,6 +170,29 @@ contains
     end if
     call c_f_pointer(c_loc(values), flat, [size(values)])
     call set_double(model, name, real(flat, c_double), status)
+  end subroutine
+
+  ! The host declares a bound array as a target. A section with gaps has no single address, and is refused.
+  subroutine bind_float(model, name, values, status)
+    class(dustflux_model), intent(inout) :: model
+    character(*), intent(in) :: name
+    real(c_float), intent(inout), target :: values(..)
+    integer, intent(out) :: status
+    type(c_ptr) :: address
+    address = c_null_ptr
+    if (is_contiguous(values)) address = c_loc(values)
+    status = c_bind_float(model%handle, name//c_null_char, address, max(size(values, kind=c_size_t), 0_c_size_t))
+  end subroutine
+
+  subroutine bind_double(model, name, values, status)
+    class(dustflux_model), intent(inout) :: model
+    character(*), intent(in) :: name
+    real(c_double), intent(inout), target :: values(..)
+    integer, intent(out) :: status
+    type(c_ptr) :: address
+    address = c_null_ptr
+    if (is_contiguous(values)) address = c_loc(values)
+    status = c_bind_double(model%handle, name//c_null_char, address, max(size(values, kind=c_size_t), 0_c_size_t))
   end subroutine
 
   subroutine get_float(model, name, values, status)

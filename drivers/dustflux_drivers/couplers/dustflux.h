@@ -26,6 +26,12 @@ int dustflux_set_option(int model, const char *name, const char *value);
 int dustflux_set_float(int model, const char *name, const float *values, size_t count);
 int dustflux_set_double(int model, const char *name, const double *values, size_t count);
 
+/* Bind an array once, in place of a copy at every step: each step then reads a weather field from it, or writes
+ * "dust_emission", "by_size" or "by_element" into it. It must stay where it is until the model is destroyed, or that
+ * name is bound or set again. After a refused step it holds no result. */
+int dustflux_bind_float(int model, const char *name, float *values, size_t count);
+int dustflux_bind_double(int model, const char *name, double *values, size_t count);
+
 /* Advance by dt seconds. A refused step leaves the state as it was. */
 int dustflux_step(int model, double dt);
 

@@ -7,7 +7,7 @@ from numpy.lib.format import open_memmap
 
 from dustflux import EmissionModel, ModelState, Surface
 from dustflux.errors import InputError, unknown
-from dustflux.fields import FIELDS, SURFACE_FIELDS
+from dustflux.fields import FIELDS, SURFACE_FIELDS, WEATHER_FIELDS
 from dustflux.schemes import scheme_named
 from dustflux.state import STATE_VERSION
 from dustflux.threads import thread_count
@@ -28,6 +28,7 @@ class Session:
         self._weather: dict[str, np.ndarray] = {}
         self._model: EmissionModel | None = None
         self._flux: np.ndarray | None = None
+        self._bound_results: dict[str, np.ndarray] = {}
 
     @property
     def model(self) -> EmissionModel:
@@ -69,11 +70,30 @@ class Session:
             FIELDS[name].check(copy)
         (self._surface if name in SURFACE_FIELDS else self._weather)[name] = copy
 
+    def check_binding(self, name: str, count: int) -> None:
+        """Refuse what cannot be bound, before the host's memory is touched."""
+        if name not in WEATHER_FIELDS and name not in _RESULTS[:3]:
+            raise unknown("weather field or result to bind:", name, (*WEATHER_FIELDS, *_RESULTS[:3]))
+        size = self.size(name) if name in _RESULTS[1:] else self.cells
+        if count != size or (self.cells and not size):
+            raise InputError(f"{name} has {size} values, but the array to bind holds {count}.")
+
+    def bind(self, name: str, values: np.ndarray) -> None:
+        """Have every step read a weather field from the host's array, or write a result into it."""
+        if name in WEATHER_FIELDS:
+            self._weather[name] = values
+        elif values.size:
+            self._bound_results[name] = values if name == "dust_emission" else values.reshape(-1, self.cells)
+
     def step(self, dt: float) -> np.ndarray:
         """Advance the model and return the flux."""
         self._flux = None
-        self._flux = self.model.step(dt, **self._weather)
-        return self._flux
+        flux = self.model.step(dt, out=self._bound_results.get("dust_emission"), **self._weather)
+        for name, rows in self._bound_results.items():
+            if name != "dust_emission":
+                getattr(self.model, name)(flux, out=rows)
+        self._flux = flux
+        return flux
 
     def size(self, name: str) -> int:
         """Return how many values `get` gives."""

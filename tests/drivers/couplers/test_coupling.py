@@ -246,3 +246,42 @@ def test_a_bmi_write_acts_or_fails():
     component.get_value_ptr("soil_class")[0] = 0
     with pytest.raises(InputError, match="fixed after the first update"):
         component.update()
+
+
+BINDING_HOST = """
+program host
+  use dustflux
+  type(dustflux_model) :: model
+  real, target :: wind(3, 2), halo(5, 4), flux(3, 2), by_size(3, 2, 2)
+  integer :: status(9), step
+  call model%create(6, "gillette-passi", status(1))
+  call model%set_option("bins", "cmaq", status(2))
+  call model%set("soil_class", 2, status(3))
+  call model%set("green_fraction", 0.0, status(4))
+  call model%set("precipitation_rate", 0.0, status(5))
+  call model%bind("wind_speed", wind, status(6))
+  call model%bind("dust_emission", flux, status(7))
+  call model%bind("by_size", by_size, status(8))
+  do step = 1, 2
+    wind = reshape([(10.0*step + i, i=1, 6)], [3, 2])
+    call model%step(60d0, status(9))
+  end do
+  if (any(status /= 0)) error stop 1
+  call model%bind("wind_speed", halo(2:4, 2:3), status(1))
+  call model%bind("wind_speed", halo, status(2))
+  call model%bind("soil_class", wind, status(3))
+  print "(*(es17.9))", flux, by_size, real(status(:3))
+end program
+"""
+
+
+def test_a_fortran_host_binds_its_arrays_once(library):
+    if not shutil.which("gfortran"):
+        pytest.skip("gfortran is not installed")
+    Path("host.f90").write_text(BINDING_HOST)
+    linking = [f"-L{library}", "-ldustflux", f"-Wl,-rpath,{library}"]
+    subprocess.run(["gfortran", "-O2", library / "dustflux.f90", "host.f90", *linking, "-o", "host"], check=True)
+    model = EmissionModel(Surface(soil_class=[2] * 6), bins="cmaq")
+    flux = model.step(60, wind_speed=np.arange(21.0, 27), green_fraction=0, precipitation_rate=0)
+    found = np.array(subprocess.check_output(["./host"]).split(), np.float32)
+    np.testing.assert_array_equal(found, np.r_[flux, model.by_size(flux).ravel(), 2, 2, 2])
