@@ -36,3 +36,15 @@ def split_elements(out: np.ndarray, flux: np.ndarray, composition: np.ndarray) -
             target, own = out[row, start : start + BLOCK], composition[row, start : start + BLOCK]
             for cell in range(block.size):
                 target[cell] = block[cell] if block[cell] == ZERO else own[cell] * block[cell]
+
+
+@cell_loop
+def add_emission(tracer: np.ndarray, flux: np.ndarray, factors: np.ndarray) -> None:
+    """Add flux times a factor, one for all cells or one for each, to a flat tracer. A missing flux adds nothing."""
+    use_widest_vectors()
+    if factors.size == 1:
+        for cell in range(tracer.size):
+            tracer[cell] += (flux[cell] if flux[cell] > ZERO else ZERO) * factors[0]
+    else:
+        for cell in range(tracer.size):
+            tracer[cell] += (flux[cell] if flux[cell] > ZERO else ZERO) * factors[cell]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from dustflux.errors import InputError
 from dustflux.fields import WEATHER_FIELDS, Field
 from dustflux_kernels.cells import Range
+from dustflux_kernels.splitting import add_emission
 
 _LAYER_DEPTH = Field("layer_depth", "m", "depth of the lowest layer", Range(0.01, 1e5))
 
@@ -62,5 +63,23 @@ def add_to_tracers(
         if np.isnan(array).any() or (array.ndim and array.shape not in (flux.shape, flux.shape[1:])):
             raise InputError(f"{field.name} must have no missing values, and be one value or in the surface's shape.")
         air = air * array
+    factors = np.asarray(dt / unit / air)
     for tracer, part in pairs:
-        tracer += np.fmax(part, 0) * (dt / unit / air)
+        if tracer.ndim > max(factors.ndim, 2):  # a layer for each bin, which may be a view into a larger array
+            for layer in zip(tracer, part, strict=True):
+                _add(*layer, factors)
+        else:
+            _add(tracer, part, factors)
+
+
+def _add(tracer: np.ndarray, flux: np.ndarray, factors: np.ndarray) -> None:
+    """Add in one pass, where the arrays' layouts allow it."""
+    if np.isfortran(tracer) and (not factors.ndim or factors.shape == tracer.shape):
+        tracer, flux, factors = tracer.T, flux.T, factors.T
+    are_floats = all(
+        values.dtype in (np.float32, np.float64) and type(values) is np.ndarray for values in (tracer, flux)
+    )
+    if are_floats and tracer.flags.c_contiguous and factors.shape in ((), tracer.shape):
+        add_emission(tracer.reshape(-1), flux.ravel(), factors.ravel())
+    else:
+        tracer += np.fmax(flux, 0) * factors
