@@ -3,9 +3,10 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from dustflux_drivers.jobs.emit import emit
     from dustflux_drivers.jobs.replay.run import run
 
-__all__ = ["run"]
+__all__ = ["emit", "run"]
 
 
 def __getattr__(name: str) -> object:
@@ -14,4 +15,8 @@ def __getattr__(name: str) -> object:
         from dustflux_drivers.jobs.replay.run import run
 
         return run
+    if name == "emit":
+        from dustflux_drivers.jobs.emit import emit
+
+        return emit
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

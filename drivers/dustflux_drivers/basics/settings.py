@@ -14,6 +14,7 @@ from dustflux.elements import symbols
 from dustflux.errors import InputError, unknown
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
 from dustflux.sizes import SizeBins, size_bins
+from dustflux.threads import MAX_THREADS
 from dustflux_drivers.basics.choices import ATLAS, FORMATS, KOK_2021, MEANS, PRESETS, PRODUCTS, SPLITS
 from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.text import decode_text, read_bytes
@@ -91,6 +92,7 @@ class Settings:
     initial_state: OptionalPath = None
     save_state: OptionalPath = None
     checkpoint_every: float = 60.0
+    threads: int | None = None
     resume: bool = False
     overwrite: bool = False
 
@@ -135,6 +137,8 @@ class Settings:
         normalise("fitted_on", tuple(map(str, self.fitted_on)))
         every = self.checkpoint_every
         _expect("checkpoint_every", every, _is_number(every) and every >= 0, "a number of seconds")
+        is_count = type(self.threads) is int and 1 <= self.threads <= MAX_THREADS
+        _expect("threads", self.threads, self.threads is None or is_count, f"1 to {MAX_THREADS}")
         _expect("kemit", self.kemit, self.kemit is None or self.kemit in range(1, 201), "1 to 200 levels")
         for name, choices in (
             ("product", tuple(PRODUCTS)),

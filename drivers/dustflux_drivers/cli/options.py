@@ -69,6 +69,7 @@ def add_weather_options(parser: argparse.ArgumentParser, *, scheme: bool = True)
         ),
     ):
         maps.add_argument(flag, metavar=metavar, type=assignment, action="append", help=about)
+    parser.add_argument("--threads", metavar="N", type=int, help="without MPI; default: the allowed cores, up to 4")
     part = parser.add_argument_group("choosing a part")
     part.add_argument("--start", metavar="DATE", help="first time, as 2023-04-10 or 2023-04-10T06")
     part.add_argument("--end", metavar="DATE", help="last time; a date means to the end of that day")

@@ -75,17 +75,7 @@ class CfWriter(Writer):
     def write(self, path: Path, part: range, records: Records, attributes: Attributes) -> float:
         periods, kilograms = self.periods.part(slice(part.start, part.stop)), 0.0
         with netCDF4.Dataset(path, "w") as dataset:
-            start_file(dataset, self.grid, self._title, attributes)
-            if self._time_first:
-                dataset.setncattr(OUTPUT_VERSION_MARK, np.int32(TIME_FIRST_OUTPUT_VERSION))
-            _write_time(dataset, periods)
-            if self._land_fraction is not None:
-                about = {"standard_name": "land_area_fraction", "units": "1"}
-                add_map(dataset, "land_fraction", self._land_fraction, about)
-            if self._bins:
-                _write_bins(dataset, self._bins, as_axis=self._time_first)
-            for name in dict.fromkeys(plane.name for plane in records.read(part.start)):
-                self._define(dataset, name)
+            self.lay_out(dataset, periods, [plane.name for plane in records.read(part.start)], attributes)
         area = np.ravel(np.asarray(self.grid.area, float))
         with h5py.File(path, "r+") as file:
             arrays = {name: file[name].id for name in file}
@@ -97,6 +87,20 @@ class CfWriter(Writer):
                     if plane.name == "dust_emission" and FILE_MASS_MARK in attributes:
                         kilograms += seconds * weighted_sum(values_of(plane), area)
         return kilograms
+
+    def lay_out(self, dataset: netCDF4.Dataset, periods: Periods, names: list[str], attributes: Attributes) -> None:
+        """Write all but the values of the variables that change with time."""
+        start_file(dataset, self.grid, self._title, attributes)
+        if self._time_first:
+            dataset.setncattr(OUTPUT_VERSION_MARK, np.int32(TIME_FIRST_OUTPUT_VERSION))
+        _write_time(dataset, periods)
+        if self._land_fraction is not None:
+            about = {"standard_name": "land_area_fraction", "units": "1"}
+            add_map(dataset, "land_fraction", self._land_fraction, about)
+        if self._bins:
+            _write_bins(dataset, self._bins, as_axis=self._time_first)
+        for name in dict.fromkeys(names):
+            self._define(dataset, name)
 
     def _define(self, dataset: netCDF4.Dataset, name: str) -> None:
         is_flag = name == "limiting_factor"

@@ -96,7 +96,7 @@ class CmaqWriter(ModelFileWriter):
             yield fluxes["dust_emission_by_size"]
         if part.stop == len(self._all_frames):
             last = records.following or records.read(len(self.periods) - 1)
-            yield fluxes_of(last, self.grid.shape)["dust_emission_by_size"]
+            yield fluxes_of(last, self.grid.shape, records.shares)["dust_emission_by_size"]
 
     def write(self, path: Path, part: range, records: Records, attributes: Attributes) -> float:
         assert self.grid.area is not None

@@ -1,6 +1,7 @@
 """COARDS netCDF for HEMCO, the emission reader of GEOS-Chem."""
 
 from collections.abc import Sequence
+from itertools import pairwise, product
 from pathlib import Path
 
 import h5py
@@ -39,6 +40,10 @@ class HemcoWriter(ModelFileWriter):
         latitude, longitude = (axis.ravel() for axis in regular.axes())
         (self._latitude, rows), (self._longitude, columns) = _rows(latitude), self._columns(longitude)
         self._shape, self._cells = (self._latitude.size, self._longitude.size), np.ix_(rows, columns)
+        self._blocks = [
+            ((own_rows, own_columns), (file_rows, file_columns))
+            for (own_rows, file_rows), (own_columns, file_columns) in product(_runs(rows), _runs(columns))
+        ]
         check_size(self._shape, "The HEMCO file, with its margins of zeros,", whole=True)
         if self._shape != grid.shape:
             self.notes.append(f"the hemco file has margins of zeros, and so {self._shape[0]} x {self._shape[1]} cells")
@@ -85,7 +90,8 @@ class HemcoWriter(ModelFileWriter):
                 total, elements = by_size.sum(axis=0), [fluxes[f"dust_emission_{name}"][0] for name in self._elements]
                 kilograms += step * weighted_sum(total.ravel(), area)
                 for array, values in zip(arrays, [*by_size, total, *elements], strict=True):
-                    padded[self._cells] = values
+                    for own, place in self._blocks:
+                        padded[place] = values[own]
                     array.write_direct_chunk((frame, 0, 0), plane_of("", 0, padded).data)
         return kilograms
 
@@ -136,6 +142,14 @@ class HemcoWriter(ModelFileWriter):
                 *(f"#{line(name)}" for name in self._parts),
             ]
         )
+
+
+def _runs(places: np.ndarray) -> list[tuple[slice, slice]]:
+    """Return the stretches of an axis that stay together in the file, as slices of both. Those copy fastest."""
+    step = 1 if (np.diff(places) == 1).sum() >= (np.diff(places) == -1).sum() else -1
+    edges = [0, *(np.flatnonzero(np.diff(places) != step) + 1).tolist(), places.size]
+    ends = [(first, stop, int(places[first]), int(places[stop - 1]) + step) for first, stop in pairwise(edges)]
+    return [(slice(first, stop), slice(start, end if end >= 0 else None, step)) for first, stop, start, end in ends]
 
 
 def _rows(latitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ import os
 import struct
 from array import array
 from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple, Self, TypeAlias
 
@@ -42,13 +43,19 @@ def plane_of(name: str, layer: int, values: np.ndarray) -> Plane:
     return Plane(name, layer, zlib.compress(np.ascontiguousarray(values).data.cast("B"), _LEVEL))
 
 
-def fluxes_of(record: Record, shape: tuple[int, int]) -> dict[str, np.ndarray]:
+def fluxes_of(record: Record, shape: tuple[int, int], shares: np.ndarray | None = None) -> dict[str, np.ndarray]:
     """Return a record's sizes and elements as layers of maps, with zero for what is missing."""
-    layers: dict[str, list[np.ndarray]] = {}
-    for plane in record:
-        if plane.name.startswith("dust_emission_"):
-            layers.setdefault(plane.name, []).append(values_of(plane))
-    return {name: np.fmax(np.reshape(maps, (-1, *shape)), 0) for name, maps in layers.items()}
+    fluxes = {}
+    for name, planes in groupby(record, lambda plane: plane.name):
+        if name.startswith("dust_emission_"):
+            own = list(planes)
+            fluxes[name] = np.empty((len(own), *shape), np.float32)
+            for layer, plane in zip(fluxes[name], own, strict=True):
+                np.fmax(values_of(plane), 0, out=layer.reshape(-1))
+    if "dust_emission_by_size" not in fluxes and shares is not None:
+        total = next(values_of(plane) for plane in record if plane.name == "dust_emission")
+        fluxes["dust_emission_by_size"] = np.multiply.outer(shares, np.fmax(total, 0).reshape(shape))
+    return fluxes
 
 
 def pack(record: dict[str, np.ndarray]) -> bytes:

@@ -22,6 +22,7 @@ class Records(NamedTuple):
 
     read: Callable[[int], Record]
     following: Record | None = None
+    shares: np.ndarray | None = None  # of the total in each size bin, for records that hold no bins
 
 
 class Writer(ABC):
@@ -88,7 +89,7 @@ class ModelFileWriter(Writer):
             mean = Fluxes()
             for record in range(np.searchsorted(bounds[:, 1], start, "right"), np.searchsorted(bounds[:, 0], end)):
                 if record != latest:
-                    latest, held = record, fluxes_of(records.read(record), self.grid.shape)
+                    latest, held = record, fluxes_of(records.read(record), self.grid.shape, records.shares)
                 share = np.float32((min(bounds[record, 1], end) - max(bounds[record, 0], start)) / (end - start))
                 mean = held if share == 1 else {name: mean.get(name, 0) + share * held[name] for name in held}
             yield mean

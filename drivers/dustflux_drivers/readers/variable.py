@@ -13,6 +13,7 @@ from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.readers.arithmetic import RecordReader
 from dustflux_drivers.readers.description import Centre, Level, Other, Statistic
 from dustflux_drivers.readers.quantities import LEGENDS, Pace, Quantity
+from dustflux_drivers.storage import handles
 
 _CLASS_ROUNDING = 0.05  # packing moves a class code by far less; more means that codes were interpolated
 
@@ -106,8 +107,9 @@ class Variable:
 
     def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
         """Return a window in SI units, checked against the quantity's range."""
-        scale, offset = self.conversion()
-        values = self.reader.read(record, rows, columns)
+        with handles.libraries():
+            scale, offset = self.conversion()
+            values = self.reader.read(record, rows, columns)
         if scale != 1:
             values = values * scale
         if offset:

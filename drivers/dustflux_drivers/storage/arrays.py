@@ -47,7 +47,8 @@ class ArrayReader:
         user = (self.name, self.roles)
         key = (self.source, outer, first, rows.start, columns.start, shape)
         stored = handles.slab(user, key, lambda: self._slab(outer, slice(first, first + length), rows, columns))
-        return self.packing.unpack(stored.reshape(-1, *shape)[inner - first])
+        with handles.libraries(in_use=False):
+            return self.packing.unpack(stored.reshape(-1, *shape)[inner - first])
 
     def _slab(self, outer: int, records: slice, rows: slice, columns: slice) -> np.ndarray:
         store = handles.opened(self.source, lambda: open_store(self.source), self.name)

@@ -1,5 +1,9 @@
-"""A few open files and decoded slabs, kept between reads so that memory does not grow with the run."""
+"""A few open files and decoded slabs, kept between reads so that memory does not grow with the run.
 
+Each thread has its own. netCDF, HDF5, ecCodes and GDAL are called by one thread at a time.
+"""
+
+import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -9,31 +13,66 @@ Handle = TypeVar("Handle")
 
 _MAX_OPEN = 24  # enough for a file per variable
 
-_open: OrderedDict[Hashable, tuple[object, ExitStack]] = OrderedDict()
-_users: dict[Hashable, Hashable] = {}
-_slabs: dict[Hashable, tuple[Hashable, object]] = {}
+
+class _Held(threading.local):
+    def __init__(self) -> None:
+        self.open: OrderedDict[Hashable, tuple[object, ExitStack]] = OrderedDict()
+        self.users: dict[Hashable, Hashable] = {}
+        self.slabs: dict[Hashable, tuple[Hashable, object]] = {}
+        self.has_libraries = False
+
+
+_held, _libraries = _Held(), threading.Lock()
+
+
+@contextmanager
+def libraries(*, in_use: bool = True) -> Iterator[None]:
+    """Have the file libraries to this thread alone; or leave them to others for some work that needs none."""
+
+    def change(to: bool) -> None:
+        if to != _held.has_libraries:
+            (_libraries.acquire if to else _libraries.release)()
+            _held.has_libraries = to
+
+    before = _held.has_libraries
+    change(in_use)
+    try:
+        yield
+    finally:
+        change(before)
 
 
 def opened(key: Hashable, opener: Callable[[], AbstractContextManager[Handle]], user: Hashable) -> Handle:
     """Return the open file for `key`. A file is closed once all its users have moved on to others."""
-    previous, _users[user] = _users.get(user), key
-    if previous in _open and previous not in _users.values():
-        _open.pop(previous)[1].close()
-    if key not in _open:
-        if len(_open) >= _MAX_OPEN:
-            _open.popitem(last=False)[1][1].close()
+    files, users = _held.open, _held.users
+    previous, users[user] = users.get(user), key
+    if previous in files and previous not in users.values():
+        files.pop(previous)[1].close()
+    if key not in files:
+        if len(files) >= _MAX_OPEN:
+            files.popitem(last=False)[1][1].close()
         stack = ExitStack()
-        _open[key] = (stack.enter_context(opener()), stack)
-    _open.move_to_end(key)
-    return cast(Handle, _open[key][0])
+        files[key] = (stack.enter_context(opener()), stack)
+    files.move_to_end(key)
+    return cast(Handle, files[key][0])
 
 
 def slab(user: Hashable, key: Hashable, decode: Callable[[], Handle]) -> Handle:
     """Return the decoded block for `key`. Each user keeps only its latest."""
-    if user not in _slabs or _slabs[user][0] != key:
-        _slabs.pop(user, None)  # free it before its successor is read
-        _slabs[user] = (key, decode())
-    return cast(Handle, _slabs[user][1])
+    slabs = _held.slabs
+    if user not in slabs or slabs[user][0] != key:
+        slabs.pop(user, None)  # free it before its successor is read
+        slabs[user] = (key, decode())
+    return cast(Handle, slabs[user][1])
+
+
+def close_all() -> None:
+    """Close this thread's files and forget its slabs."""
+    _held.slabs.clear()
+    _held.users.clear()
+    with libraries():
+        while _held.open:
+            _held.open.popitem()[1][1].close()
 
 
 @contextmanager
@@ -42,7 +81,4 @@ def reading() -> Iterator[None]:
     try:
         yield
     finally:
-        _slabs.clear()
-        _users.clear()
-        while _open:
-            _open.popitem()[1][1].close()
+        close_all()

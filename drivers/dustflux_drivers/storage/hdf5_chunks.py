@@ -9,6 +9,7 @@ import deflate
 import h5py
 import numpy as np
 
+from dustflux_drivers.storage import handles
 from dustflux_kernels.decoding import unshuffle
 
 _KNOWN_FILTERS = ([h5py.h5z.FILTER_DEFLATE], [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE])
@@ -25,16 +26,18 @@ def read_box(array: h5py.Dataset, spans: list[range]) -> np.ndarray | None:
     box, chunk = np.empty([len(span) for span in spans], array.dtype), np.empty(shape, array.dtype)
     starts = (range(span.start - span.start % size, span.stop, size) for span, size in zip(spans, shape, strict=True))
     for corner in product(*starts):
+        shared = [range(max(s.start, c), min(s.stop, c + n)) for s, c, n in zip(spans, corner, shape, strict=True)]
+        place = _relative(shared, [span.start for span in spans])
         try:
             skipped_filters, stored = array.id.read_direct_chunk(corner)
-            data = np.frombuffer(deflate.zlib_decompress(stored, chunk.nbytes), np.uint8)
+            with handles.libraries(in_use=False):
+                data = np.frombuffer(deflate.zlib_decompress(stored, chunk.nbytes), np.uint8)
+                if skipped_filters or data.size != chunk.nbytes:
+                    return None
+                values = _unshuffled(data, chunk) if len(filters) == 2 else data.view(chunk.dtype).reshape(shape)
+                box[place] = values[_relative(shared, corner)]
         except (RuntimeError, OSError, ValueError, deflate.DeflateError):
             return None
-        if skipped_filters or data.size != chunk.nbytes:
-            return None
-        values = _unshuffled(data, chunk) if len(filters) == 2 else data.view(chunk.dtype).reshape(shape)
-        shared = [range(max(s.start, c), min(s.stop, c + n)) for s, c, n in zip(spans, corner, shape, strict=True)]
-        box[_relative(shared, [span.start for span in spans])] = values[_relative(shared, corner)]
     return box
 
 

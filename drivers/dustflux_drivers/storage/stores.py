@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +16,7 @@ import numpy as np
 
 from dustflux import InputError
 from dustflux_drivers.basics.extras import require
-from dustflux_drivers.storage import hdf5_chunks
+from dustflux_drivers.storage import handles, hdf5_chunks
 from dustflux_drivers.storage.classic import ClassicLayout
 from dustflux_drivers.storage.files import InputFile
 
@@ -45,6 +46,9 @@ class Store(Protocol):
     def info(self, name: str) -> ArrayInfo: ...
 
     def read(self, name: str, index: Index = ...) -> np.ndarray: ...
+
+
+INSIDE_DASK_TASK = ContextVar("inside_dask_task", default=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +107,8 @@ class NetcdfStore:
             return None
         box = None
         if self._is_classic and not isinstance(picked[-1], int):
-            box = self._classic.read_box(self.names.index(name), spans)
+            with handles.libraries(in_use=False):
+                box = self._classic.read_box(self.names.index(name), spans)
         elif info.chunks and math.prod(info.chunks) >= hdf5_chunks.SMALLEST_CHUNK:
             array = self._hdf5.get(name)
             box = hdf5_chunks.read_box(array, spans) if getattr(array, "chunks", None) == info.chunks else None
@@ -139,6 +144,7 @@ class XarrayStore:
     def info(self, name: str) -> ArrayInfo:
         variable = self._variables[name]
         chunks = variable.encoding.get("chunks") or variable.encoding.get("chunksizes")
+        chunks = [lengths[0] for lengths in variable.chunks] if variable.chunks else chunks
         encoding = variable.encoding
         attrs = {key: encoding[key] for key in ("coordinates", "bounds", "grid_mapping") if key in encoding}
         chunks = tuple(chunks) if chunks and len(chunks) == variable.ndim else None
@@ -148,7 +154,11 @@ class XarrayStore:
 
     def read(self, name: str, index: Index = ...) -> np.ndarray:
         try:
-            return np.asarray(self._variables[name][index].values)
+            part = self._variables[name][index]
+            if part.chunks and INSIDE_DASK_TASK.get():  # a task must not wait for others of its cluster
+                with handles.libraries(in_use=False):
+                    part = part.compute(scheduler="synchronous")
+            return np.asarray(part.values)
         except (RuntimeError, OSError, ValueError) as error:
             raise InputError(f"{name} in {self._label} is damaged and cannot be read ({error}).") from None
 

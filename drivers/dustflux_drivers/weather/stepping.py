@@ -1,7 +1,9 @@
 """The weather of a run, one whole step at a time."""
 
+import copy
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +43,20 @@ class Weather:
         if "wind_speed" in fields and np.fmax.reduce(fields["wind_speed"]) > SPIKE_SPEED:
             fields["wind_speed"] = self._without_spikes(fields["wind_speed"], step, findings)
         return fields
+
+    def own_copy(self) -> "Weather":
+        """Return the weather for another thread. Its feeds remember their latest records, but share all else."""
+
+        def own(part: Any) -> Any:
+            if isinstance(part, np.ndarray):
+                return part
+            twin = copy.copy(part)
+            vars(twin).update({name: value.copy() for name, value in vars(part).items() if type(value) in (dict, list)})
+            return twin
+
+        return replace(
+            self, feeds={name: replace(feed, parts=list(map(own, feed.parts))) for name, feed in self.feeds.items()}
+        )
 
     def chunk_starts(self) -> np.ndarray:
         """Return the steps at which the most coarsely chunked variable moves on to its next chunk."""

@@ -117,7 +117,9 @@ class Delivery:
         if counts_mass := bool(changes or self.writer.holds):
             attributes = attributes | {FILE_MASS_MARK: 0.0}
         on_target = Records(
-            lambda record: self._remapped(records.read(record)), records.following and self._remapped(records.following)
+            lambda record: self._remapped(records.read(record)),
+            records.following and self._remapped(records.following),
+            records.shares,
         )
         for path, part in self.files.items():
             if path in finished:

@@ -48,7 +48,7 @@ def make_inventory(settings: Settings, extras: Extras, team: Team) -> str | None
         parameters = team.together(lambda: InventoryParameters.from_mapping(settings.param))
         job = OnRoot(team, lambda: _Job(settings, extras, parameters))
         planned = job.ask(lambda own: own.planned)
-        result = from_weather(team, planned, settings.elements, parameters) if planned else None
+        result = from_weather(team, planned, settings.elements, parameters, settings.threads) if planned else None
         return job.do(lambda own: own.finish(result))
 
 

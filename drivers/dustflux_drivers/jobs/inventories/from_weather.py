@@ -53,11 +53,11 @@ def plan_inventory(catalog: Catalog, settings: Settings, *, partial_year: bool) 
 
 
 def from_weather(
-    team: Team, planned: InventoryPlan, symbols: Sequence[str], parameters: InventoryParameters
+    team: Team, planned: InventoryPlan, symbols: Sequence[str], parameters: InventoryParameters, threads: int | None = 1
 ) -> Inventory | None:
     """Return the inventory on the first rank."""
     plan, partial_year = planned
-    stream = Stream(team, plan)
+    stream = Stream(team, plan, threads)
     steps, share, size = stream.steps, stream.shares[0], stream.tile.stop - stream.tile.start
     seasons, ends_day = seasons_of(steps.starts, steps.calendar), np.diff(steps.starts // DAY, append=np.inf) != 0
     climatology = Climatology(size)

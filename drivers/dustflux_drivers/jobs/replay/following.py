@@ -36,4 +36,4 @@ def following_record(catalog: Catalog, settings: Settings, steps: Steps, time_si
     except InputError:  # such as wind without its rain
         return None
     assert record is not None
-    return [plane_of("dust_emission_by_size", *layer) for layer in enumerate(record["dust_emission_by_size"])]
+    return [plane_of(name, *layer) for name, values in record.items() for layer in enumerate(np.atleast_2d(values))]

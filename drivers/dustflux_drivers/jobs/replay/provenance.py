@@ -14,7 +14,7 @@ from dustflux_drivers.jobs.replay.summary import Summary
 from dustflux_drivers.storage.marks import LARGEST_DIAMETER_MARK, OWN_OUTPUT_MARK
 from dustflux_drivers.weather.catalog import Catalog
 
-_NO_EFFECT_ON_VALUES = ("output", "save_state", "overwrite", "resume", "checkpoint_every")
+_NO_EFFECT_ON_VALUES = ("output", "save_state", "overwrite", "resume", "checkpoint_every", "threads")
 _SETTING = "the setting "  # the keys of an identity are stored in checkpoints
 VERSION = "the version of dustflux"
 
@@ -100,14 +100,20 @@ def digest(known: Document | None) -> str:
     return "none" if known is None else hashlib.sha256(json.dumps(known, sort_keys=True).encode()).hexdigest()
 
 
-def attributes(settings: Settings, catalog: Catalog, summary: Summary, known: Document | None) -> Document:
-    """Return the global attributes that record a run."""
+def settings_attributes(settings: Settings, catalog: Catalog, notes: list[str]) -> Document:
+    """Return the global attributes that are known before a run."""
     return {
         OWN_OUTPUT_MARK: __version__,
         "dustflux_scheme": settings.scheme,
         LARGEST_DIAMETER_MARK: scheme_named(settings.scheme).largest_diameter(),
         "dustflux_settings": json.dumps(recorded_settings(settings, catalog)),
-        "dustflux_assumptions": json.dumps(summary.notes),
+        "dustflux_assumptions": json.dumps(notes),
+    }
+
+
+def attributes(settings: Settings, catalog: Catalog, summary: Summary, known: Document | None) -> Document:
+    """Return the global attributes that record a run."""
+    return settings_attributes(settings, catalog, summary.notes) | {
         "dustflux_total_mass_kg": summary.total_mass,
         "dustflux_summary": json.dumps(asdict(summary) | {"advice": ""}),
         "dustflux_run_id": digest(known),

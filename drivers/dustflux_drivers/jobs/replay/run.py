@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 
 from dustflux_drivers.basics.settings import Input, Settings
@@ -67,7 +67,7 @@ def run(
 
 
 def _replay(settings: Settings, team: Team, files: OnRoot[RunFiles], run_plan: RunPlan, progress: bool) -> Summary:
-    stream = Stream(team, run_plan.plan)
+    stream = Stream(team, run_plan.plan, settings.threads)
     tile = team.together(lambda: TileRun(settings, stream, run_plan.periods))
     stream.watch_for_spikes(tile.model.can_emit)
     if run_plan.remembered:
@@ -78,8 +78,11 @@ def _replay(settings: Settings, team: Team, files: OnRoot[RunFiles], run_plan: R
         return Collected(stream.gather(tile.snapshot()), counts, stream.all_findings())
 
     saved_at = time.monotonic()
-    with _deferred_signals() as signals:
-        for next_step, results in stream.rounds(tile.advance, run_plan.first_step, progress=progress):
+    with (
+        _deferred_signals() as signals,
+        closing(stream.rounds(tile.advance, run_plan.first_step, progress=progress)) as rounds,
+    ):
+        for next_step, results in rounds:
             # Ranks take turns at joining and compressing whole records.
             records = [record for record in results if record]
             pieces = team.exchange([records[rank :: team.size] for rank in range(team.size)])

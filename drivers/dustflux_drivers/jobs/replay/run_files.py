@@ -18,11 +18,12 @@ from dustflux_drivers.jobs.replay.counts import Counts
 from dustflux_drivers.jobs.replay.following import following_record
 from dustflux_drivers.jobs.replay.stream import Fields
 from dustflux_drivers.jobs.replay.summary import Summary
-from dustflux_drivers.jobs.replay.tile import scheme_demand
+from dustflux_drivers.jobs.replay.tile import fixed_shares, scheme_demand
 from dustflux_drivers.jobs.replay.work_folder import WorkFolder
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.outputs.spool import Spool
 from dustflux_drivers.outputs.writer import Records
+from dustflux_drivers.storage import handles
 from dustflux_drivers.storage.stored_state import StoredState
 from dustflux_drivers.storage.stores import open_netcdf
 from dustflux_drivers.storage.target import check_targets, put_in_place
@@ -138,7 +139,8 @@ class RunFiles:
         progress = Progress(next_step, self._spool.sync(), self._identity, overwrite, whole.counts, whole.findings)
         sums = {name: values for name, values in whole.cells.items() if name != "time_since_rain"}
         state = replace(self._state(next_step - 1, whole.cells), progress=progress.as_json(), sums=sums)
-        state.write(self._folder.checkpoint, self._plan.weather.grid)
+        with handles.libraries():  # other threads may be reading ahead
+            state.write(self._folder.checkpoint, self._plan.weather.grid)
 
     def finish(self, collected: Collected) -> Summary:
         """Write the output and the final state."""
@@ -159,7 +161,7 @@ class RunFiles:
             put_in_place(self._folder.unfinished, path)
 
         finished = {path: found for path, found in self._finished.items() if path != last}
-        records = Records(self._spool.read, following)
+        records = Records(self._spool.read, following, fixed_shares(self._settings))
         return replace(
             summary, advice=self._delivery.write(records, attributes, whole.cells["mass"], whole_output, finished)
         )

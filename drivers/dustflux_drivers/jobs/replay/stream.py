@@ -1,6 +1,7 @@
 """Weather to tiles. Ranks take turns at reading whole steps, so each stored value is decoded once."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from itertools import chain, pairwise
@@ -11,6 +12,7 @@ from tqdm import tqdm
 
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.team import Team
+from dustflux_drivers.jobs.replay.read_ahead import Block, read_ahead, read_block, threads_for
 from dustflux_drivers.weather.plan import Plan, Share
 
 Fields = dict[str, np.ndarray]
@@ -44,7 +46,8 @@ def joined(tiles: list[Fields]) -> Fields:
 class Stream:
     """One rank's end of a plan. All ranks must make the same calls."""
 
-    def __init__(self, team: Team, plan: Plan) -> None:
+    def __init__(self, team: Team, plan: Plan, threads: int | None = 1) -> None:
+        self._threads = threads_for(threads, plan.weather, team.size)
         self.team, self.weather, self.steps = team, plan.weather, plan.weather.steps
         self.tiles = split_cells(self.weather.grid.size, team.size)
         self.tile = self.tiles[team.rank]
@@ -68,15 +71,17 @@ class Stream:
 
     def rounds(
         self, advance: Callable[[int, Fields], Result], first_step: int = 0, *, progress: bool = False
-    ) -> Iterator[tuple[int, list[Result]]]:
+    ) -> Generator[tuple[int, list[Result]], None, None]:
         """Call `advance` for each step on this tile. After each batch, yield the next step and the results."""
         team, count = self.team, len(self.steps)
         blocks = self._blocks(first_step)
         hidden = None if progress and team.is_root else True  # None: unless it is a terminal
-        with tqdm(total=count, initial=first_step, unit="step", leave=False, disable=hidden) as bar:
+        with (
+            tqdm(total=count, initial=first_step, unit="step", leave=False, disable=hidden) as bar,
+            closing(self._own_blocks(blocks)) as own_blocks,
+        ):
             for turn in range(0, len(blocks), team.size):
-                first, own = blocks[turn].start, blocks[turn + team.rank : turn + team.rank + 1]
-                whole = team.together(partial(self._read, chain(*own)))
+                first, whole = blocks[turn].start, team.together(partial(self._next_block, own_blocks))
                 received = team.exchange([[on_tile(fields, tile) for fields in whole] for tile in self.tiles])
                 share_work = team.root_first if first == first_step else team.together
                 results = share_work(partial(_advance_all, advance, first, received))
@@ -86,7 +91,7 @@ class Stream:
 
     def _blocks(self, first_step: int) -> list[range]:
         """Return the runs of steps that one rank reads in its turn. No chunk is split between two ranks."""
-        count, ranks = len(self.steps), self.team.size
+        count, ranks = len(self.steps), self.team.size * self._threads
         values = _BLOCK_VALUES if ranks == 1 else _SHARED_BLOCK_VALUES
         least = max(min(values // self.weather.grid.size, _MOST_STEPS, -(-count // ranks)), 1)
         edges = [first_step]
@@ -95,8 +100,16 @@ class Stream:
                 edges.append(step)
         return [range(first, stop) for first, stop in pairwise([*edges, count]) if first < stop]
 
-    def _read(self, steps: Iterable[int]) -> list[Fields]:
-        return [self.weather.read(step, self.findings) for step in steps]
+    def _own_blocks(self, blocks: list[range]) -> Generator[Block, None, None]:
+        if self._threads > 1:
+            yield from read_ahead(self.weather, blocks, self._threads)
+        else:
+            yield from (read_block(self.weather, block) for block in blocks[self.team.rank :: self.team.size])
+
+    def _next_block(self, own_blocks: Iterator[Block]) -> list[Fields]:
+        fields, findings = next(own_blocks, (list[Fields](), Findings()))
+        self.findings.merge(findings)
+        return fields
 
 
 def _advance_all(advance: Callable[[int, Fields], Result], first: int, received: list[list[Fields]]) -> list[Result]:

@@ -8,7 +8,7 @@ from dustflux import EmissionModel, LimitingFactor, ModelState, Surface, element
 from dustflux.errors import unknown
 from dustflux.fields import Need
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
-from dustflux.sizes import LARGEST_DIAMETER
+from dustflux.sizes import LARGEST_DIAMETER, WHOLE, transfer_matrix
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.jobs.replay.counts import Counts, Peak, highest
@@ -52,6 +52,14 @@ def _scale_by_region(settings: Settings, grid: Grid) -> np.ndarray:
     return np.array(factors, np.float32)[regions.of_cell]
 
 
+def fixed_shares(settings: Settings) -> np.ndarray | None:
+    """Return each bin's share of the flux, if a model's file can be made from the total alone."""
+    bins = settings.size_bins()
+    if settings.format == "cf" or settings.mean or bins is None or scheme_named(settings.scheme).own_bins:
+        return None
+    return transfer_matrix(WHOLE, bins)[:, 0].astype(np.float32)
+
+
 class TileModel:
     """Steps the model. Sums stay per cell until the end, so that no result depends on the tiling."""
 
@@ -93,13 +101,14 @@ class TileRun(TileModel):
     def __init__(self, settings: Settings, stream: Stream, periods: Periods) -> None:
         super().__init__(settings, stream.shares[0], stream)
         self._periods, self._writes_diagnostics = periods, settings.diagnostics
+        self._holds_sizes = fixed_shares(settings) is None
         self._sums: Fields = {}
 
     def advance(self, step: int, fields: Fields) -> Fields | None:
         """Take one step; return the output record that it completes, if any."""
         model, flux = self.model, self.flux(step, fields)
         record = {"dust_emission": flux}
-        if model.bins:
+        if model.bins and self._holds_sizes:
             record["dust_emission_by_size"] = model.by_size(flux)
             if self._cleared:  # their shares may be missing too
                 np.copyto(record["dust_emission_by_size"], 0, where=model.never_emits)

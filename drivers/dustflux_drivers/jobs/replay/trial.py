@@ -29,7 +29,7 @@ class Outcome:
 
 def run_cases(team: Team, plan: Plan, cases: Sequence[Settings]) -> list[Outcome]:
     """Return an outcome for each case on the first rank, and none on the others."""
-    stream = Stream(team, plan)
+    stream = Stream(team, plan, cases[0].threads)
     tiles = team.together(
         lambda: [TileModel(case, share, stream) for case, share in zip(cases, stream.shares, strict=True)]
     )
