@@ -26,7 +26,9 @@ lint: .venv/installed-all
 bench: .venv/installed-all
 	$(BIN)/python benchmarks/step.py
 	$(BIN)/python benchmarks/sizes.py
+	$(BIN)/python benchmarks/from_fortran.py
 	$(BIN)/python benchmarks/replay.py
+	$(BIN)/python benchmarks/whole_runs.py
 	$(BIN)/python benchmarks/atlas_cost.py
 	$(BIN)/python benchmarks/remap.py
 	$(BIN)/python benchmarks/scoring.py

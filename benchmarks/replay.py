@@ -64,6 +64,8 @@ class Case:
             "run",
             *self.files[:days],
             *surface,
+            "--threads",
+            1,
             "-o",
             self.folder / "dustflux.nc",
             "--overwrite",
