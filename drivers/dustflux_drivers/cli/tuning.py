@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dustflux import InputError
 from dustflux_drivers.basics.choices import ATLAS, PRESETS
 from dustflux_drivers.cli.options import (
     Commands,
@@ -132,6 +131,7 @@ def compare(options: argparse.Namespace) -> None:
 
 def calibrate(options: argparse.Namespace) -> None:
     """Scale a run to a target mass or an emission file, or fit a site to its records, and write a config."""
+    from dustflux import InputError
     from dustflux_drivers.basics.team import Team, launched_communicator
     from dustflux_drivers.jobs.tuning import calibrate
     from dustflux_drivers.jobs.tuning.reference import Reference
@@ -156,6 +156,7 @@ def calibrate(options: argparse.Namespace) -> None:
 
 def evaluate(options: argparse.Namespace) -> None:
     """Score schemes or a run against stations' observed dust, or set a run beside the global budget."""
+    from dustflux import InputError
     from dustflux_drivers.jobs.scoring import evaluate
     from dustflux_drivers.jobs.tuning.budget import evaluate_runs
 
