@@ -92,7 +92,7 @@ class StationTable:
         if months["month"].duplicated().any() or np.ptp(months["year"] * 12 + months["month"]) < 12:
             return times
         self.table.notes.append(f"this is a typical year, spliced from several: it is dated {_TYPICAL_YEAR}")
-        day_of_year = np.asarray(stamps.dayofyear - 1 - (stamps.is_leap_year & (stamps.month > 2)))
+        day_of_year = np.asarray(stamps.day_of_year - 1 - (stamps.is_leap_year & (stamps.month > 2)))
         start = int(pd.Timestamp(_TYPICAL_YEAR, 1, 1).timestamp())
         return np.asarray(start + day_of_year.astype(np.int64) * DAY + times % DAY)
 
