@@ -24,6 +24,7 @@ from dustflux.schemes.production import (
 )
 from dustflux.schemes.shared import ERODIBLE_LAND, GREENNESS
 from dustflux.sizes import LAYOUTS
+from dustflux.soil_water import bound_water_percent
 from dustflux.surface import Surface
 from dustflux_kernels import fengsha as kernel
 from dustflux_kernels.cells import compact
@@ -65,7 +66,7 @@ class Fengsha(ProductionScheme[FengshaParameters]):
             self._thresholds = compact(by_texture(surface.cells("texture"), _THRESHOLDS, _THRESHOLDS[-1]))
             coefficient *= by_texture(surface.cells("texture"), [1] * 12, 0)
         self._coefficient = floats(coefficient)
-        bound = parameters.dry_limit_scale * (14 * clay**2 + 17 * clay)
+        bound = parameters.dry_limit_scale * bound_water_percent(clay)
         self._moisture = sand_porosity_moisture(surface, parameters.moisture_scale, _GRAIN_DENSITY), floats(bound)
         option = parameters.drag_option
         drag = (

@@ -27,6 +27,7 @@ from dustflux.schemes.production import (
 )
 from dustflux.schemes.shared import ERODIBLE_LAND, GREENNESS
 from dustflux.sizes import LAYOUTS
+from dustflux.soil_water import bound_water_percent
 from dustflux.surface import Surface
 from dustflux_kernels import kok_gocart as kernel
 from dustflux_kernels.fecan import Moisture
@@ -66,7 +67,7 @@ class KokGocart(ProductionScheme[KokGocartParameters]):
         smooth = 1e-6 * by_texture(surface.cells("texture"), _COARSE_GRAINS, 125) / 30
         self._drag = floats(rock_drag(np.maximum(roughness, smooth), smooth, 122.55))
         water = sand_porosity_moisture(surface, parameters.moisture_scale, _GRAIN_DENSITY)
-        self._moisture = water, floats(14 * clay**2 + 17 * clay)
+        self._moisture = water, floats(bound_water_percent(clay))
         self._onset = shao_lu_onset(75e-6, STANDARD_GRAVITY)
         self.can_emit = self._coefficient > 0
 

@@ -26,6 +26,7 @@ from dustflux.schemes.production import (
 )
 from dustflux.schemes.shared import ERODIBLE_LAND, NO_SNOW
 from dustflux.sizes import LAYOUTS
+from dustflux.soil_water import bound_water_percent
 from dustflux.surface import Surface
 from dustflux_kernels import leung as kernel
 from dustflux_kernels.cells import compact
@@ -55,7 +56,7 @@ class Leung(ProductionScheme[LeungParameters]):
         is_known = np.sign(clay * bulk * roughness)  # the peer takes a zero for a missing value
         coefficient = parameters.constant * _EMISSION_COEFFICIENT * thresholds.erodible_share(surface) * is_known
         # The peer halves the soil's water.
-        self._moisture = floats(0.5e5 / np.maximum(bulk, 1)), floats(14 * clay**2 + 17 * clay)
+        self._moisture = floats(0.5e5 / np.maximum(bulk, 1)), floats(bound_water_percent(clay))
         drag, shares = np.clip(rock_drag(roughness, _DIAMETER / 15, 10.0), 0, 1), land_shares(surface)
         onset = shao_lu_onset(_DIAMETER, STANDARD_GRAVITY)
         self._ground = kernel.Ground(floats(coefficient), *shares, compact(drag**3), onset)
