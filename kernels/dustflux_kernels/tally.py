@@ -2,23 +2,47 @@
 
 import numpy as np
 
-from dustflux_kernels.compiler import cell_loop
+from dustflux_kernels.compiler import cell_formula, cell_loop
 
 _STRETCH = 64  # cells; most stretches emit nothing, which a few vector instructions can tell
 _COUNTED_AT_ONCE = 2**14  # cells; they fit the first cache, and their count fits 16 bits
 
 
+# Sums of whole multiples of these are exact in float64, and so the same in any order. That holds for 2^24 terms and a
+# total of 2^31; what lies below the last, 2e-25, is dropped.
+QUANTA = (2.0**-22, 2.0**-52, 2.0**-82)
+
+
+@cell_formula
+def _emitting_cells(flux: np.ndarray, start: int) -> int:
+    """Return the length of the stretch that starts here if any of it emits, else 0."""
+    stretch, emitting = flux[start : start + _STRETCH], False
+    for cell in range(stretch.size):
+        emitting |= stretch[cell] > 0
+    return stretch.size * emitting
+
+
 @cell_loop
-def add_mass(mass: np.ndarray, flux: np.ndarray, seconds: float) -> int:
-    """Add flux times seconds to each cell that emits; return the first cell with the highest flux, or -1."""
-    peak, highest = -1, 0.0
+def add_mass(mass: np.ndarray, flux: np.ndarray, seconds: float) -> None:
+    """Add flux times seconds to each cell that emits."""
     for start in range(0, flux.size, _STRETCH):
-        stretch, emitting = flux[start : start + _STRETCH], False
-        for cell in range(stretch.size):
-            emitting |= stretch[cell] > 0
-        for cell in range(start, start + stretch.size * emitting):
+        for cell in range(start, start + _emitting_cells(flux, start)):
             if flux[cell] > 0:
                 mass[cell] += flux[cell] * seconds
+
+
+@cell_loop
+def add_mass_exactly(parts: np.ndarray, flux: np.ndarray, seconds: float) -> int:
+    """Do as `add_mass`, with a row for each of `QUANTA`. Return the first cell with the highest flux, or -1."""
+    peak, highest = -1, 0.0
+    for start in range(0, flux.size, _STRETCH):
+        for cell in range(start, start + _emitting_cells(flux, start)):
+            if flux[cell] > 0:
+                rest = flux[cell] * seconds
+                for row, quantum in enumerate(QUANTA):
+                    part = np.rint(rest * (1 / quantum)) * quantum
+                    parts[row, cell] += part
+                    rest -= part
                 if flux[cell] > highest:
                     peak, highest = cell, flux[cell]
     return peak

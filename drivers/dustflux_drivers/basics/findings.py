@@ -20,6 +20,14 @@ class Findings:
         examples = {kind: [(step, text) for step, text in pairs] for kind, pairs in stored["examples"].items()}
         return cls(stored["counts"], examples)
 
+    @classmethod
+    def joined(cls, parts: list["Findings"]) -> "Findings":
+        """Return what was found in several places."""
+        whole = cls()
+        for part in parts:
+            whole.merge(part)
+        return whole
+
     def add(self, kind: str, step: int, example: str) -> None:
         """Record one case."""
         self.merge(Findings({kind: 1}, {kind: [(step, example)]}))

@@ -91,6 +91,18 @@ class Team:
         """Return every rank's value on every rank."""
         return [value] if self.size == 1 else list(self._ranks.allgather(value))
 
+    def reduce(self, value: Result, join: Callable[[Result, Result], Result]) -> Result:
+        """Join all ranks' values pair by pair. Only on the first rank is the result of them all."""
+        if self.size == 1:
+            return value
+        joined = self._ranks.reduce(value, join)
+        return cast(Result, joined) if self.is_root else value
+
+    def spread(self, work: Callable[[list[Held]], list[Result]], items: list[Held]) -> list[Result]:
+        """Give each rank a run of the items, which all hold. Return the results in order, on the first rank."""
+        own = items[len(items) * self.rank // self.size : len(items) * (self.rank + 1) // self.size]
+        return [result for results in self.gather(self.together(lambda: work(own))) for result in results]
+
     def exchange(self, values: list[Result]) -> list[Result]:
         """Send item n to rank n, and return what each rank sent here."""
         if self.size == 1:

@@ -46,6 +46,25 @@ class Placement:
         """The size of the window."""
         return self.rows.stop - self.rows.start, self.columns.stop - self.columns.start
 
+    def source_rows(self, width: int) -> np.ndarray:
+        """Return the source's row for the first cell in each of the run's rows, which are `width` cells long."""
+        if self.nearest is None:
+            return np.arange(self.rows.start, self.rows.stop)
+        return np.asarray(self.rows.start + self.nearest[::width] // self.window_shape[1])
+
+    def on_band(self, cells: slice) -> "Placement":
+        """Return the placement for some whole rows of the run, given as a slice of its cells."""
+        width = self.window_shape[1]
+        if self.nearest is None:
+            first, stop = (self.rows.start + cell // width for cell in (cells.start, cells.stop))
+            return replace(self, rows=slice(first, stop))
+        outside = None if self.outside is None else self.outside[cells]
+        if self.members is not None:
+            members = np.where(self.members < cells.stop, self.members - cells.start, -1)
+            return replace(self, nearest=self.nearest[cells], members=members.clip(min=-1), outside=outside)
+        rows, columns = np.divmod(self.nearest[cells], width)
+        return replace(Placement.of_cells(self.rows.start + rows, self.columns.start + columns), outside=outside)
+
     def apply(self, window: np.ndarray, *, average: bool = False) -> np.ndarray:
         """Return the run's cells as a flat array. With `average`, a much finer map is averaged, not sampled."""
         values = self._on_cells(window.ravel(), average)

@@ -13,7 +13,6 @@ import numpy as np
 import xarray as xr
 
 from dustflux import InputError
-from dustflux.rain_clock import rain_memory
 from dustflux.schemes import scheme_named
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.notes import worded
@@ -21,7 +20,7 @@ from dustflux_drivers.basics.settings import Input, Settings
 from dustflux_drivers.basics.team import Team
 from dustflux_drivers.jobs.replay import provenance
 from dustflux_drivers.jobs.replay.stream import Fields, Stream
-from dustflux_drivers.jobs.replay.tile import TileRun, scheme_demand
+from dustflux_drivers.jobs.replay.tile import TileRun, memory_of, scheme_demand, warm_up_steps
 from dustflux_drivers.outputs.cf import CfWriter
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.storage import handles
@@ -54,7 +53,8 @@ def emit(
         catalog = Catalog.scan(chosen)
         plan = make_plan(catalog, chosen, [scheme_demand(chosen)])
     job = _Job(chosen, plan, Periods.of(plan.weather.steps, chosen.mean))
-    if plan.initial_state and plan.initial_state.drying_time < job.memory and job.memory > 1:
+    memory = memory_of(chosen)
+    if plan.initial_state and plan.initial_state.drying_time < memory and memory > 1:
         raise InputError(f"{chosen.initial_state} remembers rain for less time than this run needs.")
     layers, notes = job.layers(), list(plan.notes)
     if any(getattr(source, "chunks", None) for source in chosen.inputs):
@@ -69,9 +69,9 @@ def emit(
     writer = CfWriter(
         grid, job.periods, title=title, bins=chosen.size_bins(), land_fraction=land, time_first=chosen.time_first
     )
-    with handles.libraries(), netCDF4.Dataset("emit", "w", diskless=True) as memory:
-        writer.lay_out(memory, job.periods, list(layers), attributes)
-        empty = xr.open_dataset(xr.backends.NetCDF4DataStore(memory), cache=False)
+    with handles.libraries(), netCDF4.Dataset("emit", "w", diskless=True) as file:
+        writer.lay_out(file, job.periods, list(layers), attributes)
+        empty = xr.open_dataset(xr.backends.NetCDF4DataStore(file), cache=False)
         result = empty.drop_vars(layers).load().copy()
         for name in layers:
             dims = ("time", "bin", "y", "x") if layers[name] else ("time", "y", "x")
@@ -87,11 +87,6 @@ class _Job:
     settings: Settings
     plan: Plan
     periods: Periods
-
-    @property
-    def memory(self) -> float:
-        """The seconds for which rain is remembered."""
-        return rain_memory(scheme_named(self.settings.scheme).parameter_class.from_mapping(self.settings.all_param()))
 
     def layers(self) -> dict[str, int]:
         """Return the variables of a record, each with its number of size bins, if any."""
@@ -109,16 +104,15 @@ class _Job:
         """Compute some records."""
         steps, ends = self.plan.weather.steps, np.r_[0, self.periods.last_steps + 1]
         first, stop = int(ends[records.start]), int(ends[records.stop])
-        start = int(np.searchsorted(steps.times, steps.times[first] - self.memory))
-        tile, weather = TileRun(self.settings, Stream(Team(), self.plan), self.periods), self.plan.weather.own_copy()
-        weather.erodible = tile.model.can_emit
-        if self.plan.initial_state and start == 0:
+        stream, earlier = Stream(Team(), self.plan), warm_up_steps(steps, first, memory_of(self.settings))
+        tile, weather = TileRun(self.settings, stream, self.periods), stream.weather
+        stream.watch_for_spikes(tile.model.can_emit)
+        if self.plan.initial_state and earlier.start == 0:
             tile.restore({"time_since_rain": self.plan.initial_state.time_since_rain})
         values: Fields = {name: np.empty(self.shape(name, len(records)), _type_of(name)) for name in self.layers()}
         findings, done = Findings(), 0
         with handles.reading():
-            for step in range(start, first):
-                tile.flux(step, weather.read(step, Findings()))
+            tile.warm_up(weather, earlier)
             for step in range(first, stop):
                 if record := tile.advance(step, weather.read(step, findings)):
                     for name, array in values.items():
@@ -145,7 +139,7 @@ def _lazily(job: _Job, layers: dict[str, int]) -> dict[str, np.ndarray]:
     import dask.array
 
     weather, ends = job.plan.weather, np.r_[0, job.periods.last_steps + 1]
-    least, edges = _BLOCK_PER_WARM_UP * int(job.memory // weather.steps.nominal), [0]
+    least, edges = _BLOCK_PER_WARM_UP * int(memory_of(job.settings) // weather.steps.nominal), [0]
     for record in np.unique(np.searchsorted(ends, weather.chunk_starts())).tolist():
         if record < len(job.periods) and ends[record] - ends[edges[-1]] >= max(least, 1):
             edges.append(record)

@@ -1,8 +1,9 @@
 """The CF netCDF output."""
 
+import math
+from collections.abc import Iterator
 from pathlib import Path
 
-import h5py
 import netCDF4
 import numpy as np
 
@@ -15,6 +16,8 @@ from dustflux_drivers.grids.outlines import boxes_of, vertices_of
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.outputs.spool import values_of
 from dustflux_drivers.outputs.writer import Attributes, Records, Writer
+from dustflux_drivers.storage import handles
+from dustflux_drivers.storage.chunk_writing import Chunk, write_chunks
 from dustflux_drivers.storage.marks import (
     FILE_MASS_MARK,
     LARGEST_DIAMETER_MARK,
@@ -73,20 +76,22 @@ class CfWriter(Writer):
             self.notes.append("cdo cannot read a file whose size bins come before its time: for that, add --time-first")
 
     def write(self, path: Path, part: range, records: Records, attributes: Attributes) -> float:
-        periods, kilograms = self.periods.part(slice(part.start, part.stop)), 0.0
-        with netCDF4.Dataset(path, "w") as dataset:
-            self.lay_out(dataset, periods, [plane.name for plane in records.read(part.start)], attributes)
-        area = np.ravel(np.asarray(self.grid.area, float))
-        with h5py.File(path, "r+") as file:
-            arrays = {name: file[name].id for name in file}
+        periods, masses = self.periods.part(slice(part.start, part.stop)), []
+        names, area = [plane.name for plane in records.read(part.start)], np.ravel(np.asarray(self.grid.area, float))
+        with handles.libraries(), netCDF4.Dataset(path, "w") as dataset:
+            self.lay_out(dataset, periods, names, attributes)
+
+        def chunks() -> Iterator[Chunk]:
             for record, seconds in enumerate(np.ptp(periods.bounds, axis=1).tolist()):
                 for plane in records.read(part[record]):
-                    array = arrays[plane.name]
-                    leading = (record, plane.layer) if self._time_first else (plane.layer, record)
-                    array.write_direct_chunk((*(leading if array.rank == 4 else [record]), 0, 0), plane.data)
+                    with_bin = (record, plane.layer) if self._time_first else (plane.layer, record)
+                    leading = with_bin if plane.name == "dust_emission_by_size" else (record,)
+                    yield Chunk(plane.name, (*leading, 0, 0), plane.data)
                     if plane.name == "dust_emission" and FILE_MASS_MARK in attributes:
-                        kilograms += seconds * weighted_sum(values_of(plane), area)
-        return kilograms
+                        masses.append(seconds * weighted_sum(values_of(plane), area))
+
+        write_chunks(path, chunks())
+        return math.fsum(masses)
 
     def lay_out(self, dataset: netCDF4.Dataset, periods: Periods, names: list[str], attributes: Attributes) -> None:
         """Write all but the values of the variables that change with time."""

@@ -14,6 +14,8 @@ from dustflux_drivers.grids.ioapi import IoapiGrid, describe_grid, read_griddesc
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.outputs.spool import fluxes_of
 from dustflux_drivers.outputs.writer import Attributes, ModelFileWriter, Records
+from dustflux_drivers.storage import handles
+from dustflux_drivers.storage.classic import ClassicLayout
 
 # Mass fractions of wind-blown dust in CMAQ's AERO_DATA.F.
 _MODES = {
@@ -104,8 +106,7 @@ class CmaqWriter(ModelFileWriter):
         flags = np.array([self.stamps(times, "%Y%j"), self.stamps(times, "%H%M%S")]).T.astype(np.int32)
         grams = _GRAMS_PER_KG * self.grid.area.ravel()[self._cells]
         rows, columns = self._cells.shape
-        with netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_OFFSET") as dataset:
-            dataset.set_fill_off()
+        with handles.libraries(), netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_OFFSET") as dataset:
             sizes = {"TSTEP": None, "DATE-TIME": 2, "LAY": 1, "VAR": len(_SPECIES), "ROW": rows, "COL": columns}
             for dim, size in sizes.items():
                 dataset.createDimension(dim, size)
@@ -114,12 +115,15 @@ class CmaqWriter(ModelFileWriter):
             _define(dataset, "TFLAG", np.int32, ("TSTEP", "VAR", "DATE-TIME"), "<YYYYDDD,HHMMSS>", about)
             for name in _SPECIES:
                 _define(dataset, name, np.float32, ("TSTEP", "LAY", "ROW", "COL"), "g/s", f"{name} in wind-blown dust")
-            for record, by_size in enumerate(self._with_closing(part, records)):
-                modes = by_size.reshape(len(_MODES), -1)[:, self._cells] * grams
-                dataset["TFLAG"][record] = np.tile(flags[record], (len(_SPECIES), 1))
-                for name, (size, share) in _SPECIES.items():
-                    dataset[name][record, 0] = share * modes[size]
-                rates.append(modes.sum() / _GRAMS_PER_KG)
+
+        def arrays(flag: np.ndarray, by_size: np.ndarray) -> Iterator[np.ndarray]:
+            modes = by_size.reshape(len(_MODES), -1)[:, self._cells] * grams
+            rates.append(modes.sum() / _GRAMS_PER_KG)
+            yield np.tile(flag, (len(_SPECIES), 1))
+            yield from (share * modes[size] for size, share in _SPECIES.values())
+
+        with path.open("r+b") as stream:
+            ClassicLayout(stream).append_records(map(arrays, flags, self._with_closing(part, records)))
         return float(np.trapezoid(rates, dx=self._step))
 
     def _header(self, day: int, clock: int) -> dict[str, object]:

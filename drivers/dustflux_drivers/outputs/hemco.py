@@ -1,10 +1,10 @@
 """COARDS netCDF for HEMCO, the emission reader of GEOS-Chem."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from itertools import pairwise, product
 from pathlib import Path
 
-import h5py
 import netCDF4
 import numpy as np
 
@@ -14,12 +14,15 @@ from dustflux_drivers.grids.areas import cell_areas
 from dustflux_drivers.grids.grid import Grid, check_size, signed_degrees
 from dustflux_drivers.grids.outlines import as_regular
 from dustflux_drivers.outputs.periods import Periods
-from dustflux_drivers.outputs.spool import plane_of
+from dustflux_drivers.outputs.spool import Plane, Record, plane_of
 from dustflux_drivers.outputs.writer import Attributes, ModelFileWriter, Records
+from dustflux_drivers.storage import handles
+from dustflux_drivers.storage.chunk_writing import Chunk, write_chunks
 from dustflux_kernels.tally import weighted_sum
 
 _UNITS = "kg/m2/s"
 _TOTAL = "TDST"
+_RATE = "kg/s"  # the first plane of a prepared frame is this one number
 # Degrees of zeros around a region. HEMCO drops or stretches the rows at a file's edge, by up to a cell of its 4 x 5.
 _MARGIN = 5.0
 _TOKENS = {"%Y": "$YYYY", "%m": "$MM", "%d": "$DD"}
@@ -28,7 +31,7 @@ _TOKENS = {"%Y": "$YYYY", "%m": "$MM", "%d": "$DD"}
 class HemcoWriter(ModelFileWriter):
     """A variable per species, on ascending latitudes and longitudes, for each whole hour or day."""
 
-    format = "hemco"
+    format, prepares = "hemco", True
 
     def __init__(self, grid: Grid, periods: Periods, *, bins: SizeBins, elements: Sequence[str]) -> None:
         super().__init__(grid, periods)
@@ -75,25 +78,37 @@ class HemcoWriter(ModelFileWriter):
         )
         return np.sort(every), np.argsort(np.argsort(every))[: own.size]
 
+    def prepared(self, records: Records) -> Records:
+        area, padded = np.ravel(np.asarray(self.grid.area, float)), np.zeros(self._shape, np.float32)
+
+        def frame(number: int) -> Record:
+            fluxes = next(self.fluxes(range(number, number + 1), records))
+            by_size = fluxes["dust_emission_by_size"]
+            total, elements = by_size.sum(axis=0), [fluxes[f"dust_emission_{name}"][0] for name in self._elements]
+            planes = [Plane(_RATE, 0, np.float64(weighted_sum(total.ravel(), area)).tobytes())]
+            for name, values in zip(self._species | self._parts, [*by_size, total, *elements], strict=True):
+                for own, place in self._blocks:
+                    padded[place] = values[own]
+                planes.append(plane_of(f"EMIS_{name}", 0, padded))
+            return planes
+
+        return Records(frame)
+
     def write(self, path: Path, part: range, records: Records, attributes: Attributes) -> float:
-        times, step = self.frames[part.start : part.stop, 0], int(np.ptp(self.frames[0]))
+        times, step, rates = self.frames[part.start : part.stop, 0], int(np.ptp(self.frames[0])), []
         # With the flag E, HEMCO cannot read a file's last record. So that is one of zeros.
         self._create(path, np.r_[times, times[-1] + step], attributes)
-        area, kilograms = np.ravel(np.asarray(self.grid.area, float)), 0.0
-        padded = np.zeros(self._shape, np.float32)
-        with h5py.File(path, "r+") as file:
-            arrays = [file[f"EMIS_{name}"].id for name in self._species | self._parts]
-            for array in arrays:
-                array.write_direct_chunk((len(part), 0, 0), plane_of("", 0, padded).data)
-            for frame, fluxes in enumerate(self.fluxes(part, records)):
-                by_size = fluxes["dust_emission_by_size"]
-                total, elements = by_size.sum(axis=0), [fluxes[f"dust_emission_{name}"][0] for name in self._elements]
-                kilograms += step * weighted_sum(total.ravel(), area)
-                for array, values in zip(arrays, [*by_size, total, *elements], strict=True):
-                    for own, place in self._blocks:
-                        padded[place] = values[own]
-                    array.write_direct_chunk((frame, 0, 0), plane_of("", 0, padded).data)
-        return kilograms
+
+        def chunks() -> Iterator[Chunk]:
+            for place, frame in enumerate(part):
+                rate, *planes = records.read(frame)
+                rates.append(np.frombuffer(rate.data).item())
+                yield from (Chunk(plane.name, (place, 0, 0), plane.data) for plane in planes)
+            zeros = plane_of("", 0, np.zeros(self._shape, np.float32)).data
+            yield from (Chunk(plane.name, (len(part), 0, 0), zeros) for plane in planes)
+
+        write_chunks(path, chunks())
+        return step * math.fsum(rates)
 
     def _create(self, path: Path, times: np.ndarray, attributes: Attributes) -> None:
         midnight = times[:1] // DAY * DAY
@@ -104,7 +119,7 @@ class HemcoWriter(ModelFileWriter):
         }
         area = np.asarray(cell_areas(Grid.regular(self._latitude, self._longitude)))
         area[self._cells] = self.grid.area
-        with netCDF4.Dataset(path, "w", format="NETCDF4_CLASSIC") as dataset:
+        with handles.libraries(), netCDF4.Dataset(path, "w", format="NETCDF4_CLASSIC") as dataset:
             dataset.setncatts({"Conventions": "COARDS", "title": "Wind-blown dust emission", **attributes})
             for name, (values, axis, units) in axes.items():
                 dataset.createDimension(name, values.size)

@@ -39,6 +39,15 @@ class Periods:
             self.bounds[records], self.times[records], self.last_steps[records], self.calendar, self.are_means
         )
 
+    @property
+    def first_steps(self) -> np.ndarray:
+        """The step with which each record begins."""
+        return np.r_[0, self.last_steps[:-1] + 1]
+
+    def ending_in(self, steps: range) -> range:
+        """Return the records that these steps complete."""
+        return range(*np.searchsorted(self.last_steps, [steps.start, steps.stop]).tolist())
+
     def seconds_ending_with(self, step: int) -> int:
         """Return the length of the record that this step completes, or 0 if it completes none."""
         record = int(np.searchsorted(self.last_steps, step))

@@ -6,10 +6,11 @@ Appending cannot damage what is there, as an interrupted update of a netCDF file
 import os
 import struct
 from array import array
+from bisect import bisect_right
 from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple, Self, TypeAlias
+from typing import BinaryIO, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from isal import isal_zlib as zlib
@@ -60,33 +61,54 @@ def fluxes_of(record: Record, shape: tuple[int, int], shares: np.ndarray | None 
 
 def pack(record: dict[str, np.ndarray]) -> bytes:
     """Compress one record."""
+    return as_bytes(planes_of(record))
+
+
+def planes_of(record: dict[str, np.ndarray]) -> Record:
+    """Compress each layer of each variable."""
+    return [plane_of(name, *layer) for name, values in record.items() for layer in enumerate(np.atleast_2d(values))]
+
+
+def as_bytes(record: Record) -> bytes:
+    """Return a record as a spool holds it."""
     parts = []
-    for name, values in record.items():
-        for layer, plane in enumerate(np.atleast_2d(values)):
-            label, data = f"{name} {layer}".encode(), zlib.compress(plane.data, _LEVEL)
-            parts += [_HEADER.pack(len(data), len(label)), label, data]
+    for name, layer, data in record:
+        label = f"{name} {layer}".encode()
+        parts += [_HEADER.pack(len(data), len(label)), label, data]
     return b"".join([*parts, _END_OF_RECORD])
 
 
-class Spool:
-    """The file of records, cut back to `size` bytes: whatever followed the last checkpoint is redone."""
+def of_bands(bands: list[Record]) -> Record:
+    """Return the whole grid's record from those of its bands."""
+    return [
+        planes[0]._replace(data=zlib.compress(b"".join(zlib.decompress(plane.data) for plane in planes), _LEVEL))
+        for planes in zip(*bands, strict=True)
+    ]
 
-    def __init__(self, path: Path, size: int) -> None:
+
+class Spool:
+    """A file of records being written, cut back to `size` bytes: whatever followed the last checkpoint is redone."""
+
+    def __init__(self, path: Path, size: int = 0) -> None:
         self._path = path
         self._stream = path.open("ab")
         self._stream.truncate(size)
-        self._starts = array("q", [0])  # of the records that have been read
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *error: object) -> None:
-        with suppress(OSError):  # on a full disk; what is unwritten lies past the last checkpoint
+    def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
+        # After a failure such as a full disk, what is unwritten lies past the last checkpoint.
+        with suppress(*([OSError] if failure else [])):
             self._stream.close()
+
+    def flush(self) -> None:
+        """Let others read every record."""
+        self._stream.flush()
 
     def sync(self) -> int:
         """Put every record safely on the disk, and return the file's size."""
-        self._stream.flush()
+        self.flush()
         os.fsync(self._stream.fileno())
         return self._path.stat().st_size
 
@@ -94,18 +116,36 @@ class Spool:
         """Add the next record."""
         self._stream.write(packed)
 
+
+class Spooled:
+    """The records of some finished spools, given the number of each one's first. Any thread may read them."""
+
+    def __init__(self, paths: dict[int, Path]) -> None:
+        self._paths, self._firsts = paths, sorted(paths)
+        self._starts: dict[int, array[int]] = {}
+
     def read(self, record: int) -> Record:
-        """Return a record. Each is found by reading those before it once."""
-        while len(self._starts) <= record:
-            self.read(len(self._starts) - 1)
-        self._stream.flush()
-        with self._path.open("rb") as stream:
-            stream.seek(self._starts[record])
+        """Return a record."""
+        first = self._firsts[bisect_right(self._firsts, record) - 1]
+        with self._paths[first].open("rb") as stream:
+            if first not in self._starts:
+                self._starts[first] = _record_starts(stream)
+            if record - first >= len(self._starts[first]) - 1:
+                raise OSError(f"{self._paths[first]} is truncated")
+            stream.seek(self._starts[first][record - first])
             planes: Record = []
             while (header := stream.read(_HEADER.size)) != _END_OF_RECORD:
                 data_size, label_size = _HEADER.unpack(header)
                 name, layer = stream.read(label_size).decode().split()
                 planes.append(Plane(name, int(layer), stream.read(data_size)))
-            if len(self._starts) == record + 1:
-                self._starts.append(stream.tell())
         return planes
+
+
+def _record_starts(stream: BinaryIO) -> "array[int]":
+    """Return where each record of a spool begins, and where the last one ends."""
+    starts = array("q", [0])
+    while len(header := stream.read(_HEADER.size)) == _HEADER.size:
+        position = stream.seek(sum(_HEADER.unpack(header)), os.SEEK_CUR)
+        if header == _END_OF_RECORD:
+            starts.append(position)
+    return starts

@@ -1,7 +1,10 @@
 """A wrfchemi file for WRF-Chem: a new one, or a copy of the user's with the dust added."""
 
+import math
 import re
 import shutil
+from collections.abc import Iterator
+from itertools import product, starmap
 from pathlib import Path
 
 import netCDF4
@@ -14,9 +17,12 @@ from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.outputs.wrfchem_options import SPECIES, package_of, readers_of
 from dustflux_drivers.outputs.writer import Attributes, ModelFileWriter, Records
 from dustflux_drivers.readers.wrf import WrfFile, is_wrf
+from dustflux_drivers.storage import handles
+from dustflux_drivers.storage.classic import ClassicLayout
 from dustflux_drivers.storage.files import InputFile
 from dustflux_drivers.storage.marks import OWN_OUTPUT_MARK
 from dustflux_drivers.storage.stores import open_store
+from dustflux_kernels.tally import weighted_sum
 
 _DEFAULT_OPTION = 5
 _MICROGRAMS_PER_KG = 1e9
@@ -114,23 +120,47 @@ class WrfChemWriter(ModelFileWriter):
         return present[0]
 
     def write(self, path: Path, part: range, records: Records, attributes: Attributes) -> float:
-        stamps, kilograms = self._stamps[part.start : part.stop], 0.0
+        stamps, masses = self._stamps[part.start : part.stop], list[float]()
+        area, in_file = np.ravel(np.asarray(self.grid.area, float)), set(self._frames)
+
+        def frames() -> Iterator[tuple[str, np.ndarray]]:
+            for stamp, fluxes in zip(stamps, self.fluxes(part, records), strict=True):
+                if stamp in in_file:
+                    dust = fluxes["dust_emission_by_size"][: len(self._species)]
+                    masses.extend(self._step * weighted_sum(size.ravel(), area) for size in dust)
+                    yield stamp, _MICROGRAMS_PER_KG * dust
+
         if self._add_to:
             shutil.copyfile(self._add_to, path)
+            self._add(path, frames(), attributes)
         else:
-            self._create(path, stamps, attributes)
-        with netCDF4.Dataset(path, "a") as dataset:
+            self._create(path, stamps[0], attributes)
+            with path.open("r+b") as stream:
+                ClassicLayout(stream).append_records(starmap(self._arrays, frames()))
+        return math.fsum(masses)
+
+    def _add(self, path: Path, frames: Iterator[tuple[str, np.ndarray]], attributes: Attributes) -> None:
+        places: dict[str, list[int]] = {}
+        for place, stamp in enumerate(self._frames):
+            places.setdefault(stamp, []).append(place)
+        with handles.libraries(), netCDF4.Dataset(path, "a") as dataset:
             dataset.setncatts(attributes)
             dataset.set_auto_mask(False)
-            frames: dict[str, list[int]] = {}
-            for frame, stamp in enumerate(self._frames if self._add_to else stamps):
-                frames.setdefault(stamp, []).append(frame)
-            for stamp, fluxes in zip(stamps, self.fluxes(part, records), strict=True):
-                for name, dust in zip(self._species, fluxes["dust_emission_by_size"], strict=False):
-                    for frame in frames.get(stamp, []):
-                        dataset[name][frame, 0] += _MICROGRAMS_PER_KG * dust
-                    kilograms += self._step * float(np.sum(dust * self.grid.area)) * (stamp in frames)
-        return kilograms
+            for stamp, dust in frames:
+                for (name, values), place in product(zip(self._species, dust, strict=True), places[stamp]):
+                    dataset[name][place, 0] += values
+
+    def _names(self) -> list[str]:
+        return [*self._species, *(["E_PM25I"] if "E_PM25J" in self._species else [])]  # dust has no Aitken mode
+
+    def _arrays(self, stamp: str, dust: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield a new file's arrays for one frame."""
+        yield np.frombuffer(stamp.encode(), "S1")
+        for index in range(len(self._names())):
+            levels = np.zeros((self._kemit or 1, *self.grid.shape), ">f4")
+            if index < len(dust):
+                levels[0] = dust[index]
+            yield levels
 
     def _header(self) -> dict[str, object]:
         if self.grid.wrf_header:
@@ -141,9 +171,9 @@ class WrfChemWriter(ModelFileWriter):
         }
         return {**projection, **{f"{axis}_GRID_DIMENSION": np.int32(length + 1) for axis, length in sizes}}
 
-    def _create(self, path: Path, stamps: list[str], attributes: Attributes) -> None:
-        with netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_OFFSET") as dataset:
-            own = {"TITLE": " DUST EMISSIONS FOR WRF-CHEM V4.x", "START_DATE": stamps[0]}
+    def _create(self, path: Path, start: str, attributes: Attributes) -> None:
+        with handles.libraries(), netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_OFFSET") as dataset:
+            own = {"TITLE": " DUST EMISSIONS FOR WRF-CHEM V4.x", "START_DATE": start}
             dataset.setncatts({**self._header(), **own, **attributes})
             levels = self._kemit or 1
             sizes = {
@@ -154,16 +184,11 @@ class WrfChemWriter(ModelFileWriter):
             }
             for dim, size in sizes.items():
                 dataset.createDimension(dim, size)
-            times = dataset.createVariable("Times", "S1", ("Time", "DateStrLen"))
-            names = [*self._species, *(["E_PM25I"] if "E_PM25J" in self._species else [])]  # dust has no Aitken mode
-            for name in names:
+            dataset.createVariable("Times", "S1", ("Time", "DateStrLen"))
+            for name in self._names():
                 variable = dataset.createVariable(name, np.float32, ("Time", "emissions_zdim", *_SURFACE))
                 variable.setncatts({"FieldType": np.int32(104), "MemoryOrder": "XYZ", "description": "wind-blown dust"})
                 variable.setncatts({"units": "ug/m3 m/s", "stagger": ""})
-            for frame, stamp in enumerate(stamps):
-                times[frame] = np.frombuffer(stamp.encode(), "S1")
-                for name in names:
-                    dataset[name][frame] = 0
 
     def advice(self, paths: list[Path], pattern: Path, split: str | None) -> str:
         fields = " and ".join(self._species)

@@ -32,15 +32,23 @@ class Writer(ABC):
     """
 
     holds: str = ""  # which of the dust, if not all
+    prepares: ClassVar[bool] = False  # whether `prepared` gives a record for each frame
 
     def __init__(self, grid: Grid, periods: Periods) -> None:
         self.grid, self.periods = grid, periods
         self.frames = periods.bounds  # the start and end of each
         self.notes: list[str] = []
 
+    def prepared(self, records: Records) -> Records:
+        """Return the records as `write` takes them. Work that is done here can be shared among workers."""
+        return records
+
     @abstractmethod
     def write(self, path: Path, part: range, records: Records, attributes: Attributes) -> float:
-        """Write some frames, and the global attributes that tell of the run. Return the kg that they hold."""
+        """Write some frames, and the global attributes that tell of the run. Return the kg that they hold.
+
+        Other threads may be writing other files, so the file libraries are used only within `handles.libraries`.
+        """
 
     def advice(self, paths: list[Path], pattern: Path, split: str | None) -> str:
         """Return what the user must tell a transport model about these files."""

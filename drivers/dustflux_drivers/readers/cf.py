@@ -143,6 +143,7 @@ class CfFile:
             precision=abs(packing.scale) if "scale_factor" in info.attrs and info.dtype.kind in "iu" else 0.0,
             packing=(packing.scale or 1.0, packing.offset),
             stored_together=readers[0].stored_together,
+            rows_together=readers[0].rows_together,
             grid_relative=grid.layout == "curvilinear" and _follows_the_grid(variable, info.attrs),
         )
         return self._timed(variable, time) if time else variable

@@ -64,6 +64,7 @@ class Variable:
     layers: int = 0  # if its records are categories, how many
     packing: tuple[float, float] = (1.0, 0.0)  # the scale and offset that the reader applies
     stored_together: int = 1  # records that are decoded at once
+    rows_together: int = 0  # of those records; 0 for all
     remarks: tuple[str, ...] = ()  # to report if it is used
     problem: str = ""  # why it cannot be read; an error only if it is needed
 

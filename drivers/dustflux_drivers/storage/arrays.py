@@ -28,7 +28,8 @@ class ArrayReader:
     name: str
     roles: tuple[str | int, ...]
     record_shape: tuple[int, ...]
-    stored_together: int
+    stored_together: int  # the records of one chunk
+    rows_together: int  # and its rows; 0 if it has no chunks
     packing: Packing
 
     @classmethod
@@ -37,7 +38,9 @@ class ArrayReader:
         ordered = tuple(roles.get(dim, 0) for dim in info.dims)
         record_axes = [axis for axis, role in enumerate(ordered) if role == "record"]
         chunked = info.chunks[record_axes[-1]] if info.chunks and record_axes else 1
-        return cls(source, name, ordered, tuple(info.shape[axis] for axis in record_axes), chunked, Packing.of(info))
+        rows = info.chunks[ordered.index("y")] if info.chunks and "y" in ordered else 0
+        record_shape = tuple(info.shape[axis] for axis in record_axes)
+        return cls(source, name, ordered, record_shape, chunked, rows, Packing.of(info))
 
     def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
         shape = (rows.stop - rows.start, columns.stop - columns.start)

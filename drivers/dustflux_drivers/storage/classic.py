@@ -1,12 +1,14 @@
-"""Classic netCDF files, read in place: five times as fast as the library, which converts in small pieces."""
+"""Classic netCDF files, read and written in place: five times as fast as the library, which converts small pieces."""
 
 import math
+from collections.abc import Iterable
 from itertools import product
 from operator import mul
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+_MAGIC_SIZE = 4  # bytes; the number of records follows
 _CODES = ("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8")
 _TYPES = dict(enumerate(map(np.dtype, _CODES), 1))  # by nc_type
 
@@ -16,7 +18,7 @@ class _Header:
 
     def __init__(self, stream: BinaryIO) -> None:
         self.stream = stream
-        version = stream.read(4)[3]
+        version = stream.read(_MAGIC_SIZE)[-1]
         self.count_size = 8 if version == 5 else 4
         self.offset_size = 4 if version == 1 else 8
 
@@ -60,7 +62,7 @@ class ClassicLayout:
 
     def __init__(self, stream: BinaryIO) -> None:
         self._stream, header = stream, _Header(stream)
-        records = header.number()
+        records, self._count_size = header.number(), header.count_size
         self._records = 0 if records == 256**header.count_size - 1 else records  # a stream does not say
         lengths = []
         for _ in range(header.list_length()):
@@ -102,6 +104,20 @@ class ClassicLayout:
         values = stored.view(array.dtype.newbyteorder("="))
         values.reshape(-1)[:] = stored.reshape(-1)  # swaps the bytes in place
         return values[..., columns.start : columns.stop]
+
+    def append_records(self, records: Iterable[Iterable[np.ndarray]]) -> None:
+        """Fill a file that has no records yet. Each record gives the values of each array that has them, in order."""
+        arrays, count = [array for array in self._arrays if array.has_records], 0
+        self._stream.seek(arrays[0].begin)
+        for record in records:
+            for array, values in zip(arrays, record, strict=True):
+                stored = np.ascontiguousarray(values, array.dtype)
+                assert stored.nbytes == array.size
+                self._stream.write(stored.data)
+                self._stream.write(bytes(_padded(array.size) - array.size if len(arrays) > 1 else 0))
+            count += 1
+        self._stream.seek(_MAGIC_SIZE)
+        self._stream.write(count.to_bytes(self._count_size, "big"))
 
 
 def _padded(size: int) -> int:

@@ -2,15 +2,16 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from dustflux.errors import InputError, unknown
 from dustflux.soil_water import WATER_DENSITY
 from dustflux_drivers.basics.choices import ATLAS
 from dustflux_drivers.basics.settings import Input, Mapped, Settings, is_built_in, split_surface
+from dustflux_drivers.basics.team import Team
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.readers import cf, grib, mcip, rasters, wrf
 from dustflux_drivers.readers.arithmetic import Repacked
@@ -41,17 +42,16 @@ class Catalog:
     @classmethod
     def scan(cls, settings: Settings) -> "Catalog":
         """Look into every file that the settings name."""
-        if not settings.inputs:
-            raise InputError("No input given. Name weather files, folders or patterns.")
-        for name in settings.variables:
-            if name not in QUANTITIES:
-                raise unknown("quantity under [variables]:", name, QUANTITIES)
-        check_legend_names(settings.legend)
-        catalog = cls()
-        catalog.inputs += catalog._scan(settings.inputs, settings, "")
-        catalog.has_atlas = settings.uses_atlas
+        return cls.of_inputs(list_inputs(settings, Team()), settings)
+
+    @classmethod
+    def of_inputs(cls, listed: list[Contents], settings: Settings) -> "Catalog":
+        """Take what `list_inputs` has found, and look into the surface files."""
+        catalog = cls(has_atlas=settings.uses_atlas)
+        catalog.paths += _paths_of_datasets(settings.inputs)
+        catalog.inputs += catalog._taken(listed, settings)
         for holds, file in (split_surface(entry) for entry in settings.surface if not is_built_in(entry, ATLAS)):
-            catalog.surfaces += catalog._scan([file], settings, _quantity_named(holds))
+            catalog._add_surface(file, settings, _quantity_named(holds))
         if not catalog.inputs:
             raise InputError(f"{settings.inputs[0]} holds only earlier dustflux output, no weather.")
         for name, entry in settings.variables.items():
@@ -66,7 +66,7 @@ class Catalog:
     def of_map(cls, path: Path, holds: str) -> "Catalog":
         """Look into one map that holds a known quantity."""
         catalog = cls()
-        catalog.surfaces += catalog._scan([path], Settings(), holds)
+        catalog._add_surface(path, Settings(), holds)
         return catalog
 
     def variables(self) -> Iterator[Variable]:
@@ -86,29 +86,74 @@ class Catalog:
         more = len(self.inputs) - 1
         return self.inputs[0].file + (f" (with {more} more file{'s' if more > 1 else ''})" if more else "")
 
-    def _scan(self, entries: Sequence[Input], settings: Settings, holds: str) -> Iterator[Contents]:
-        datasets = [entry for entry in entries if not isinstance(entry, str | os.PathLike)]
-        files = find_files(entry for entry in entries if isinstance(entry, str | os.PathLike))
-        self.paths += [Path(dataset.encoding["source"]) for dataset in datasets if "source" in dataset.encoding]
-        sources: list[Source] = [*files, *map(InMemory, datasets)]
-        for source in sources:
-            if contents := _read_contents(source, settings.variables, holds):
-                if isinstance(source, InputFile):
-                    self.paths.append(source.path)
-                    contents = replace(contents, path=source.path)
-                shared = cache(self._shared)  # a file's variables mostly hold one grid: compare it once
-                self._as_described |= set(map(legend_key, contents.variables))
-                variables = [_amended(replace(item, grid=shared(item.grid)), settings) for item in contents.variables]
-                yield replace(contents, variables=variables, grid=contents.grid and shared(contents.grid))
+    def _add_surface(self, entry: Input, settings: Settings, holds: str) -> None:
+        self.paths += _paths_of_datasets([entry])
+        self.surfaces += self._taken(
+            _listed([*_files_among([entry]), *_datasets_among([entry])], settings, holds), settings
+        )
 
-    def _shared(self, grid: Grid) -> Grid:
-        """Keep one copy of each grid, however many files are on it."""
-        for known in self._grids[-8:]:
-            comparable = known.layout == grid.layout and (known.latitude is None) == (grid.latitude is None)
-            if known is grid or (comparable and known.matches(grid)):
-                return known
-        self._grids.append(grid)
-        return grid
+    def _taken(self, listed: list[Contents], settings: Settings) -> Iterator[Contents]:
+        shared = cache(partial(_shared, self._grids))
+        for contents in listed:
+            self.paths += [contents.path] if contents.path else []
+            self._as_described |= set(map(legend_key, contents.variables))
+            contents = _on_shared_grids(contents, shared)
+            yield replace(contents, variables=[_amended(variable, settings) for variable in contents.variables])
+
+
+def list_inputs(settings: Settings, team: Team) -> list[Contents]:
+    """Return what the inputs hold, on the first rank. Each rank looks into its share of the files."""
+
+    def checked_files() -> list[Source]:
+        if not settings.inputs:
+            raise InputError("No input given. Name weather files, folders or patterns.")
+        for name in settings.variables:
+            if name not in QUANTITIES:
+                raise unknown("quantity under [variables]:", name, QUANTITIES)
+        check_legend_names(settings.legend)
+        return _files_among(settings.inputs)
+
+    in_files = team.spread(lambda own: _listed(own, settings, ""), team.from_root(checked_files))
+    return in_files + (team.on_root(lambda: _listed(_datasets_among(settings.inputs), settings, "")) or [])
+
+
+def _files_among(entries: Sequence[Input]) -> list[Source]:
+    return [*find_files(entry for entry in entries if isinstance(entry, str | os.PathLike))]
+
+
+def _datasets_among(entries: Sequence[Input]) -> list[InMemory]:
+    return [InMemory(entry) for entry in entries if not isinstance(entry, str | os.PathLike)]
+
+
+def _paths_of_datasets(entries: Sequence[Input]) -> list[Path]:
+    encodings = [source.dataset.encoding for source in _datasets_among(entries)]
+    return [Path(encoding["source"]) for encoding in encodings if "source" in encoding]
+
+
+def _listed(sources: Sequence[Source], settings: Settings, holds: str) -> list[Contents]:
+    listed, grids = [], list[Grid]()
+    for source in sources:
+        if contents := _read_contents(source, settings.variables, holds):
+            if isinstance(source, InputFile):
+                contents = replace(contents, path=source.path)
+            # A file's variables mostly hold one grid: compare it once.
+            listed.append(_on_shared_grids(contents, cache(partial(_shared, grids))))
+    return listed
+
+
+def _on_shared_grids(contents: Contents, shared: Callable[[Grid], Grid]) -> Contents:
+    variables = [replace(variable, grid=shared(variable.grid)) for variable in contents.variables]
+    return replace(contents, variables=variables, grid=contents.grid and shared(contents.grid))
+
+
+def _shared(grids: list[Grid], grid: Grid) -> Grid:
+    """Keep one copy of each grid, however many files are on it."""
+    for known in grids[-8:]:
+        comparable = known.layout == grid.layout and (known.latitude is None) == (grid.latitude is None)
+        if known is grid or (comparable and known.matches(grid)):
+            return known
+    grids.append(grid)
+    return grid
 
 
 def _holding(files: list[Contents], quantity: str) -> list[Variable]:

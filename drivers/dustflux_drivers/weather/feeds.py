@@ -28,7 +28,7 @@ class Feed:
     """A field that changes with time."""
 
     recipe: Recipe
-    parts: "list[Series | _DaysOfYear | np.ndarray]"
+    parts: list[Series | np.ndarray]
     origin: str
     where_missing: np.ndarray | None = None  # from the atlas
 
@@ -38,6 +38,17 @@ class Feed:
         made = self.recipe.make(*values).astype(np.float32, copy=False)
         return made if self.where_missing is None else np.where(np.isnan(made), self.where_missing, made)
 
+    def on_band(self, cells: slice) -> "Feed":
+        """Return the field on some whole rows."""
+        parts = [on_cells(part, cells) if isinstance(part, np.ndarray) else part.on_band(cells) for part in self.parts]
+        filling = None if self.where_missing is None else on_cells(self.where_missing, cells)
+        return replace(self, parts=parts, where_missing=filling)
+
+
+def on_cells(values: np.ndarray, cells: slice) -> np.ndarray:
+    """Return a part of a flat field. A single value holds everywhere."""
+    return values[..., cells] if values.ndim else values
+
 
 @dataclass(frozen=True, eq=False)
 class _DaysOfYear:
@@ -46,6 +57,9 @@ class _DaysOfYear:
 
     def at(self, step: int, findings: Findings) -> np.ndarray:
         return np.full(self.cells, timeaxis.date(int(self.steps.starts[step]), self.steps.calendar).dayofyr, np.float32)
+
+    def on_band(self, cells: slice) -> "_DaysOfYear":
+        return replace(self, cells=cells.stop - cells.start)
 
 
 class FeedMaker:

@@ -1,5 +1,8 @@
 """Monthly means, whole or by hour of day, with one step for each month."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from dustflux import InputError
@@ -48,6 +51,11 @@ class MonthlyMeans:
                     f"{variable} has means for {hours.size} hour(s) of the day in {steps.label(step)[:7]}, which "
                     "do not stand for the whole day. Download at least four, evenly spaced, or the plain monthly means."
                 )
+
+    def on_band(self, cells: slice) -> Self:
+        twin = copy.copy(self)
+        twin._records = self._records.on_band(cells)
+        return twin
 
     def at(self, step: int, findings: Findings) -> np.ndarray:
         mean = np.mean([self._records.read(index) for index in self._indices[step]], axis=0)

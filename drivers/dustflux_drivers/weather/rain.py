@@ -5,7 +5,8 @@ pieces of time with a mean rate each. A step's rate is the mean over the pieces 
 its mean weather, or else the time since the step before. A rate without a window is a sample at its stamp.
 """
 
-from typing import NamedTuple
+import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Rain:
     """The mean rate in each step's window."""
 
     def __init__(self, sources: list[Placed], steps: Steps, hints: RainHints) -> None:
-        self._steps = steps
+        self._steps, self._reports = steps, True
         self._latest: tuple[int, np.ndarray] | None = None
         self._carried = hints.state.rain if hints.state else None
         self._is_rate = sources[0].variable.quantity.name == "precipitation_rate"
@@ -89,7 +90,8 @@ class Rain:
                 parts.append((piece, 1 if self._are_samples else min(ended, end) - max(piece.since, start)))
         parts = [(piece, covered) for piece, covered in parts if covered > 0]
         if not parts:
-            findings.add(NO_RAIN_WINDOW, step, self._steps.label(step))
+            if self._reports:
+                findings.add(NO_RAIN_WINDOW, step, self._steps.label(step))
             return np.zeros(self._records.read(0).shape, np.float32)
         if len(parts) == 1:
             amount, seconds = parts[0][0].values, parts[0][0].seconds
@@ -103,6 +105,14 @@ class Rain:
                 f"{self._steps.label(step)}, more than has ever fallen. Check its units, and --product."
             )
         return rate
+
+    def on_band(self, cells: slice) -> Self:
+        twin = copy.copy(self)
+        twin._records, twin._latest = self._records.on_band(cells), None
+        twin._reports = cells.start == 0  # every band finds the same
+        if self._carried:
+            twin._carried = self._carried._replace(values=self._carried.values[cells])
+        return twin
 
     def last_total(self) -> RainTotal | None:
         """Return the running total at the last step, which the next run must subtract."""

@@ -1,8 +1,9 @@
 """One quantity through time, joined from any number of files."""
 
+import copy
 import math
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.basics.timeaxis import DAY
+from dustflux_drivers.grids.placement import Placement
 from dustflux_drivers.readers.variable import Variable
 from dustflux_drivers.storage.arrays import chunk_length
 from dustflux_drivers.weather.domain import Placed
@@ -21,6 +23,9 @@ class Series(Protocol):
     """Gives a quantity on the run's cells at any step, in any order."""
 
     def at(self, step: int, findings: Findings) -> np.ndarray: ...
+
+    def on_band(self, cells: slice) -> "Series":
+        """Return the series on some whole rows. It remembers its own latest records, so it can serve another thread."""
 
 
 class LackingRecords(InputError):
@@ -48,6 +53,7 @@ class Records:
     def __init__(self, sources: list[Placed], times: list[np.ndarray], starts: list[np.ndarray] | None = None) -> None:
         """Records of one time whose windows have different `starts` are no repeats of each other."""
         self.sources = sources
+        self._on_band: dict[Placement, Placement] = {}
         counts = [len(own) for own in times]
         runs = np.concatenate(
             [np.broadcast_to(source.variable.runs, n) for source, n in zip(sources, counts, strict=True)]
@@ -65,7 +71,17 @@ class Records:
 
     def read(self, index: int) -> np.ndarray:
         """Return a record on the run's cells."""
-        return self.sources[self.source_index[index]].read(int(self.record_index[index]))
+        return self.placed(self.sources[self.source_index[index]]).read(int(self.record_index[index]))
+
+    def placed(self, source: Placed) -> Placed:
+        """Return a source as these records read it."""
+        return Placed(source.variable, self._on_band.get(source.placement, source.placement))
+
+    def on_band(self, cells: slice) -> Self:
+        """Return the records on some whole rows of the run."""
+        twin = copy.copy(self)
+        twin._on_band = {whole: whole.on_band(cells) for whole in {source.placement for source in self.sources}}
+        return twin
 
     def packing_step(self, index: int) -> float:
         """Return the precision of a record, in SI units."""
@@ -140,11 +156,14 @@ class Snapshots:
     def at(self, step: int, findings: Findings) -> np.ndarray:
         return self.records.read(self.found[step])
 
+    def on_band(self, cells: slice) -> Self:
+        return replace(self, records=self.records.on_band(cells))
+
     def chunk_starts(self) -> np.ndarray:
         """Return the steps that are decoded apart from the step before."""
         lengths = [
             chunk_length(source.variable.stored_together, math.prod(source.placement.window_shape))
-            for source in self.records.sources
+            for source in map(self.records.placed, self.records.sources)
         ]
         source = self.records.source_index[self.found]
         chunk = self.records.record_index[self.found] // np.array(lengths)[source]
@@ -206,6 +225,11 @@ class Interpolated:
         months = np.arange(first - 1, last + 2)
         self._times, self._indices = self._mid_months(months), january_to_december[months % 12]
         self.how = "twelve months, interpolated between mid-months in every year"
+
+    def on_band(self, cells: slice) -> Self:
+        twin = copy.copy(self)
+        twin._records, twin._held = self._records.on_band(cells), {}
+        return twin
 
     def at(self, step: int, findings: Findings) -> np.ndarray:
         time = np.clip(self._steps.times[step], self._times[0], self._times[-1])

@@ -1,9 +1,8 @@
 """The weather of a run, one whole step at a time."""
 
-import copy
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from dustflux_drivers.basics.notes import Note
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.grids.grid import Grid
-from dustflux_drivers.readers.description import Statistic
+from dustflux_drivers.readers.description import Centre, Statistic
 from dustflux_drivers.readers.variable import Variable
 from dustflux_drivers.storage.stored_state import RainTotal, StoredState
 from dustflux_drivers.weather.feeds import Feed
@@ -24,6 +23,7 @@ from dustflux_drivers.weather.series import Snapshots, usable_centres, usable_ti
 
 SPIKE_SPEED = 50.0  # m s-1; ERA5 has a few spurious winds a year, and one can outweigh the year's dust
 SPIKE = f"wind above {SPIKE_SPEED:g} m/s is taken for a spike and counts as missing"
+BAND_VALUES = 2**25  # of one variable in memory, unless a single row of chunks has more
 
 _LONE_CELLS, _LONE_SHARE = 4, 0.01  # more spikes at one time than both of these is a fault of the file
 
@@ -35,6 +35,7 @@ class Weather:
     grid: Grid
     steps: Steps
     feeds: dict[str, Feed]
+    first_cell: int = 0  # of a band
     erodible: np.ndarray = field(default_factory=lambda: np.array(True))
 
     def read(self, step: int, findings: Findings) -> dict[str, np.ndarray]:
@@ -44,24 +45,37 @@ class Weather:
             fields["wind_speed"] = self._without_spikes(fields["wind_speed"], step, findings)
         return fields
 
-    def own_copy(self) -> "Weather":
-        """Return the weather for another thread. Its feeds remember their latest records, but share all else."""
+    def on_band(self, cells: slice) -> "Weather":
+        """Return the whole grid's weather on some or all of its rows, for one thread to read."""
+        feeds = {name: feed.on_band(cells) for name, feed in self.feeds.items()}
+        return Weather(self.grid, self.steps, feeds, cells.start)
 
-        def own(part: Any) -> Any:
-            if isinstance(part, np.ndarray):
-                return part
-            twin = copy.copy(part)
-            vars(twin).update({name: value.copy() for name, value in vars(part).items() if type(value) in (dict, list)})
-            return twin
+    def bands(self) -> list[slice]:
+        """Return runs of whole rows that are read one after another, so that long chunks need little memory.
 
-        return replace(
-            self, feeds={name: replace(feed, parts=list(map(own, feed.parts))) for name, feed in self.feeds.items()}
-        )
+        A band ends where a row of chunks does, so none is decoded twice. Most files need only one.
+        """
+        rows, width = self.grid.shape
+        sources = [source for part in self._snapshots() for source in part.records.sources]
+        longest = max(sources, key=lambda source: source.variable.stored_together, default=None)
+        if longest is None or longest.variable.stored_together == 1 or not longest.variable.rows_together:
+            return [slice(0, self.grid.size)]
+        if longest.variable.centre is Centre.WRF:  # whether its rain totals start again is told from the whole grid
+            return [slice(0, self.grid.size)]
+        most_rows = BAND_VALUES // (longest.variable.stored_together * width)
+        chunk_of_row = longest.placement.source_rows(width) // longest.variable.rows_together
+        edges = [0]
+        for edge, following in pairwise([*(np.flatnonzero(np.diff(chunk_of_row)) + 1).tolist(), rows]):
+            if following - edges[-1] > most_rows:
+                edges.append(edge)
+        return [slice(first * width, stop * width) for first, stop in pairwise([*edges, rows])]
 
     def chunk_starts(self) -> np.ndarray:
         """Return the steps at which the most coarsely chunked variable moves on to its next chunk."""
-        parts = [part for feed in self.feeds.values() for part in feed.parts if isinstance(part, Snapshots)]
-        return min((part.chunk_starts() for part in parts), key=len, default=np.arange(len(self.steps)))
+        return min((part.chunk_starts() for part in self._snapshots()), key=len, default=np.arange(len(self.steps)))
+
+    def _snapshots(self) -> list[Snapshots]:
+        return [part for feed in self.feeds.values() for part in feed.parts if isinstance(part, Snapshots)]
 
     def last_rain_total(self) -> RainTotal | None:
         """Return the accumulated rain at the last step, for the run that continues this one."""
@@ -78,7 +92,8 @@ class Weather:
                 f"{self.steps.label(step)}, up to {np.fmax.reduce(speed):.0f} m/s: no lone spike. Check its units."
             )
         for cell in cells:
-            findings.add(SPIKE, step, f"{speed[cell]:.0f} m/s at {self.grid.place(cell)} on {self.steps.label(step)}")
+            place = self.grid.place(self.first_cell + cell)
+            findings.add(SPIKE, step, f"{speed[cell]:.0f} m/s at {place} on {self.steps.label(step)}")
         return np.where(spikes, np.float32(np.nan), speed)
 
 

@@ -43,7 +43,7 @@ def test_emit_reads_only_the_blocks_that_are_asked_for():
     found = emit(weather, **SETTINGS)
     assert read == []
     found.dust_emission[100].compute()
-    assert set(read) == {9, 10, 11}
+    assert set(read) == {10, 11}  # the warm-up reads only the rain
 
 
 @pytest.mark.peer

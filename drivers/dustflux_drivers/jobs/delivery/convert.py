@@ -9,9 +9,10 @@ import numpy as np
 from dustflux import InputError, __version__
 from dustflux.schemes import scheme_named
 from dustflux.sizes import WHOLE, SizeBins, transfer_matrix
+from dustflux_drivers.basics.crew import Crew
 from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.settings import Settings
-from dustflux_drivers.jobs.delivery.delivery import Delivery, Dust
+from dustflux_drivers.jobs.delivery.delivery import Delivery, Dust, Workshop
 from dustflux_drivers.jobs.replay.provenance import digest, side_inputs
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.outputs.spool import Record, plane_of
@@ -61,7 +62,8 @@ def convert(path: Path, settings: Settings) -> str:
             planes = [plane_of(name, 0, _stored(output, name, record)) for name in kept]
             return planes + [plane_of(_BY_SIZE, *layer) for layer in enumerate(sizes.at(record) if sizes else [])]
 
-        report = delivery.write(Records(read), attributes, output.mass_per_area(), whole_file, finished)
+        alone = Workshop(Crew(), lambda target, _: whole_file(target))
+        report = delivery.write(Records(read), attributes, output.mass_per_area(), finished, alone)
     lost = [name for name in names if name not in (*kept, _BY_SIZE)]
     notes = delivery.notes + ([f"{', '.join(lost)} have no mass, and are left out"] if lost else [])
     written = f"Wrote {targets[0]}" if len(targets) == 1 else f"Wrote {len(targets):,} files"

@@ -1,9 +1,13 @@
 """A run's records onto another grid, into a format, and into one file or several."""
 
+import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import netCDF4
 import numpy as np
@@ -11,6 +15,7 @@ import numpy as np
 from dustflux import InputError
 from dustflux.sizes import SizeBins
 from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics.crew import Crew
 from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.basics.timeaxis import DAY
@@ -18,8 +23,9 @@ from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.grids.remapping import Remapping
 from dustflux_drivers.jobs.delivery.writers import writer_for
 from dustflux_drivers.outputs.periods import Periods
-from dustflux_drivers.outputs.spool import Record, plane_of, values_of
+from dustflux_drivers.outputs.spool import Record, Spool, Spooled, as_bytes, plane_of, values_of
 from dustflux_drivers.outputs.writer import Records
+from dustflux_drivers.storage import handles
 from dustflux_drivers.storage.marks import DELIVERY_MARK, FILE_MASS_MARK
 from dustflux_drivers.storage.stores import open_netcdf
 
@@ -36,6 +42,14 @@ class Dust:
     periods: Periods
     bins: SizeBins | None
     land_fraction: np.ndarray | None
+
+
+class Workshop(NamedTuple):
+    """Who writes the files, and where."""
+
+    crew: Crew
+    whole: Callable[[Path, int], AbstractContextManager[Path]]  # where a worker writes a file until it is whole
+    scratch: Callable[[int], Path] | None = None  # a file for each worker, which the first can read
 
 
 class Delivery:
@@ -105,34 +119,33 @@ class Delivery:
         records: Records,
         attributes: Document,
         mass_per_area: np.ndarray,
-        whole: Callable[[Path], AbstractContextManager[Path]],
         finished: dict[Path, Document],
+        workshop: Workshop,
     ) -> str:
-        """Write each file that is not finished, through `whole`. Return what they hold, and the advice."""
-        settings, kilograms = self._settings, 0.0
+        """Write each file that is not finished; the workers share them out. Return what they hold, and the advice."""
+        settings, crew = self._settings, workshop.crew
         changes = [f"remapped onto {settings.onto}"] * bool(settings.onto) + ["a part of it"] * bool(settings.split)
         if changes:
             attributes = {name: value for name, value in attributes.items() if name != "dustflux_total_mass_kg"}
             attributes[DELIVERY_MARK] = " and ".join(changes)
         if counts_mass := bool(changes or self.writer.holds):
             attributes = attributes | {FILE_MASS_MARK: 0.0}
-        on_target = Records(
-            lambda record: self._remapped(records.read(record)),
-            records.following and self._remapped(records.following),
-            records.shares,
-        )
-        for path, part in self.files.items():
-            if path in finished:
-                kilograms += finished[path].get(FILE_MASS_MARK, 0.0)
-                continue
-            with whole(path) as temporary:
-                try:
-                    kilograms += (own := self.writer.write(temporary, part, on_target, attributes))
-                    if counts_mass:
-                        with netCDF4.Dataset(temporary, "a") as dataset:
-                            dataset.setncattr(FILE_MASS_MARK, own)
-                except RuntimeError as error:  # how netCDF and HDF5 report a full disk
-                    raise OSError(f"writing failed ({error}); is the disk full?") from error
+        lacking = [path for path in self.files if path not in finished]
+        is_laborious = bool(self._remapping) or self.writer.prepares
+        prepared = self._prepared_by_all(records, workshop) if is_laborious and len(self.files) == 1 else None
+
+        def write_share(worker: int) -> dict[Path, float]:
+            own, kilograms = prepared or self._prepared(records), {}
+            for index in crew.share(len(lacking), worker):
+                if not crew.has_failed.is_set():
+                    with workshop.whole(path := lacking[index], worker) as temporary:
+                        kilograms[path] = self._write_file(temporary, self.files[path], own, attributes)
+            return kilograms
+
+        masses = {path: found.get(FILE_MASS_MARK, 0.0) for path, found in finished.items()}
+        for written in chain.from_iterable(crew.team.all_gather(crew.each(write_share))):
+            masses |= written
+        kilograms = math.fsum(masses.values())
         lines = self._account(kilograms, np.nan_to_num(mass_per_area).ravel()) if counts_mass else []
         if self.writer.ends_on_following():
             origin = (
@@ -140,6 +153,40 @@ class Delivery:
             )
             lines.append(f"The closing record {origin}.")
         return "\n".join(filter(None, [*lines, self.writer.advice(list(self.files), self._pattern, settings.split)]))
+
+    def _write_file(self, path: Path, part: range, records: Records, attributes: Document) -> float:
+        try:
+            kilograms = self.writer.write(path, part, records, attributes)
+            if FILE_MASS_MARK in attributes:
+                with handles.libraries(), netCDF4.Dataset(path, "a") as dataset:
+                    dataset.setncattr(FILE_MASS_MARK, kilograms)
+        except RuntimeError as error:  # how netCDF and HDF5 report a full disk
+            raise OSError(f"writing failed ({error}); is the disk full?") from error
+        return kilograms
+
+    def _prepared(self, records: Records) -> Records:
+        """Return the records as the writer takes them. Each is worked out when it is read."""
+        read = lru_cache(1)(lambda record: self._remapped(records.read(record)))
+        following = records.following and self._remapped(records.following)
+        return self.writer.prepared(Records(read, following, records.shares))
+
+    def _prepared_by_all(self, records: Records, workshop: Workshop) -> Records | None:
+        """Let every worker prepare a share of the records, so that the one who writes has little left to do."""
+        crew, scratch = workshop.crew, workshop.scratch
+        if crew.size == 1 or scratch is None:
+            return None
+        count = len(self.writer.frames if self.writer.prepares else self.writer.periods)
+
+        def prepare_share(worker: int) -> None:
+            own = self._prepared(records)
+            with Spool(scratch(worker)) as spool:
+                for record in crew.share(count, worker):
+                    if not crew.has_failed.is_set():
+                        spool.append(as_bytes(own.read(record)))
+
+        crew.each(prepare_share)
+        spools = Spooled({crew.share(count, worker).start: scratch(worker) for worker in range(crew.size)})
+        return self._prepared(records)._replace(read=spools.read)
 
     def _account(self, kilograms: float, mass_per_area: np.ndarray) -> list[str]:
         by_cell = mass_per_area * np.ravel(np.asarray(self._source.area))

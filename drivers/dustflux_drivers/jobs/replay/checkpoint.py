@@ -1,4 +1,4 @@
-"""How far an interrupted run has come, as its checkpoint holds it."""
+"""How far one leg of an interrupted run has come, as its checkpoint holds it."""
 
 from dataclasses import asdict, dataclass, field
 
@@ -11,7 +11,7 @@ from dustflux_drivers.jobs.replay.counts import Counts, Peak
 
 @dataclass(frozen=True, eq=False)
 class Progress:
-    """All of a checkpoint but what the cells remember. The default is a run that has not begun."""
+    """All of a checkpoint but what the cells remember. The default is a leg that has not begun."""
 
     next_step: int = 0
     spool_size: int = 0  # bytes of finished records
@@ -21,7 +21,7 @@ class Progress:
     findings: Findings = field(default_factory=Findings)
 
     def as_json(self) -> Document:
-        """Return the layout of state version 1, in which the peak's step and cell are negated."""
+        """Return the stored layout, in which the peak's step and cell are negated."""
         flux, step, cell = self.counts.peak
         counts = [self.counts.cell_steps.tolist(), [flux, -step, -cell]]
         return vars(self) | {"counts": counts, "findings": asdict(self.findings)}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dustflux import LimitingFactor
+from dustflux_kernels.tally import QUANTA
 
 
 class Peak(NamedTuple):
@@ -19,6 +20,11 @@ class Peak(NamedTuple):
 def highest(*peaks: Peak) -> Peak:
     """Return the highest peak; of equal ones, the earliest."""
     return max(peaks, key=lambda peak: (peak.flux, -peak.step, -peak.cell))
+
+
+def no_mass(cells: int) -> np.ndarray:
+    """Return kg m-2 for `add_mass_exactly`. The sum of the rows is the mass."""
+    return np.zeros((len(QUANTA), cells))
 
 
 @dataclass(eq=False)

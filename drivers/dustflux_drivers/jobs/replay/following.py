@@ -12,7 +12,7 @@ from dustflux_drivers.basics.team import Team
 from dustflux_drivers.jobs.replay.stream import Stream
 from dustflux_drivers.jobs.replay.tile import TileRun, scheme_demand
 from dustflux_drivers.outputs.periods import Periods
-from dustflux_drivers.outputs.spool import Record, plane_of
+from dustflux_drivers.outputs.spool import Record, planes_of
 from dustflux_drivers.weather.catalog import Catalog
 from dustflux_drivers.weather.plan import make_plan
 
@@ -36,4 +36,4 @@ def following_record(catalog: Catalog, settings: Settings, steps: Steps, time_si
     except InputError:  # such as wind without its rain
         return None
     assert record is not None
-    return [plane_of(name, *layer) for name, values in record.items() for layer in enumerate(np.atleast_2d(values))]
+    return planes_of(record)

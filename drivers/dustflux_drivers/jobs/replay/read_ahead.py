@@ -12,14 +12,14 @@ from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.storage import handles
 from dustflux_drivers.weather.stepping import Weather
 
-MOST_THREADS = 4  # unless more are asked for; by then the one thread that computes is the limit
+MOST_THREADS = 4  # unless more are asked for: the machine may be shared, and each needs its own memory
 _SMALLEST_RUN = 2**23  # cell-steps; below this, start-up takes longer than the run
 
 Block = tuple[list[dict[str, np.ndarray]], Findings]
 
 
 def threads_for(asked: int | None, weather: Weather, ranks: int) -> int:
-    """Return how many threads read. Under MPI, the ranks do that instead."""
+    """Return how many threads share a run. Under MPI, the ranks do that instead."""
     if ranks > 1 or (asked is None and weather.grid.size * len(weather.steps) < _SMALLEST_RUN):
         return 1
     return asked or min(thread_count("auto"), MOST_THREADS)
@@ -31,11 +31,11 @@ def read_block(weather: Weather, steps: range) -> Block:
     return [weather.read(step, findings) for step in steps], findings
 
 
-def read_ahead(weather: Weather, blocks: list[range], threads: int) -> Iterator[Block]:
-    """Yield the blocks in order. At most one for each thread is read ahead, so memory stays bounded."""
-    readers = [(ThreadPoolExecutor(1, "dustflux-reader"), weather.own_copy()) for _ in range(threads)]
+def read_ahead(copies: list[Weather], blocks: list[range]) -> Iterator[Block]:
+    """Yield the blocks in order, with a thread for each copy of the weather. Each is at most one block ahead."""
+    readers = [(ThreadPoolExecutor(1, "dustflux-reader"), weather) for weather in copies]
     tasks = (pool.submit(read_block, own, block) for (pool, own), block in zip(cycle(readers), blocks))
-    pending: deque[Future[Block]] = deque(islice(tasks, threads))
+    pending: deque[Future[Block]] = deque(islice(tasks, len(readers)))
     try:
         while pending:
             block = pending.popleft().result()

@@ -1,69 +1,43 @@
-"""The first rank's part of a run: the checks before it, and every file that it writes."""
+"""The first rank's part of a run: the checks before it, its work folder, and its summary."""
 
 import json
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from dustflux import InputError, __version__
+import numpy as np
+
+from dustflux import InputError
 from dustflux_drivers.basics.documents import Document
-from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.jobs.delivery.delivery import Delivery, Dust
 from dustflux_drivers.jobs.replay import provenance
 from dustflux_drivers.jobs.replay.checkpoint import Progress
-from dustflux_drivers.jobs.replay.counts import Counts
+from dustflux_drivers.jobs.replay.ending import Ending
 from dustflux_drivers.jobs.replay.following import following_record
-from dustflux_drivers.jobs.replay.stream import Fields
+from dustflux_drivers.jobs.replay.run_plan import RunPlan, Totals
 from dustflux_drivers.jobs.replay.summary import Summary
-from dustflux_drivers.jobs.replay.tile import fixed_shares, scheme_demand
+from dustflux_drivers.jobs.replay.tile import scheme_demand
 from dustflux_drivers.jobs.replay.work_folder import WorkFolder
 from dustflux_drivers.outputs.periods import Periods
-from dustflux_drivers.outputs.spool import Spool
-from dustflux_drivers.outputs.writer import Records
-from dustflux_drivers.storage import handles
-from dustflux_drivers.storage.stored_state import StoredState
+from dustflux_drivers.storage.stored_state import progress_in
 from dustflux_drivers.storage.stores import open_netcdf
-from dustflux_drivers.storage.target import check_targets, put_in_place
+from dustflux_drivers.storage.target import check_targets
 from dustflux_drivers.weather.catalog import Catalog
 from dustflux_drivers.weather.plan import Plan, make_plan
-
-OTHER_VERSION = "this run was begun by another version, whose results are kept"
-
-
-@dataclass(frozen=True, eq=False)
-class RunPlan:
-    """All that a rank needs to take its part in a run."""
-
-    plan: Plan
-    periods: Periods
-    first_step: int
-    remembered: Fields  # by the cells of the whole grid; empty at a cold start
-
-
-@dataclass(frozen=True, eq=False)
-class Collected:
-    """What all ranks have come to since this run was started or resumed."""
-
-    cells: Fields
-    counts: Counts
-    findings: Findings
 
 
 class RunFiles:
     """The output, the final state and the work folder of one run."""
 
-    def __init__(self, settings: Settings, cleanup: ExitStack) -> None:
-        if not settings.output:
-            raise InputError("No output given. Name the file to write with -o.")
-        self._settings, self._cleanup, self._output = settings, cleanup, Path(settings.output)
+    def __init__(self, settings: Settings, catalog: Catalog, cleanup: ExitStack) -> None:
+        self._settings, self._cleanup, self._output = settings, cleanup, Path(settings.output or "")
         self._final_states = [Path(settings.save_state)] if settings.save_state else []
         self._demand = scheme_demand(settings)
-        self._catalog = Catalog.scan(settings)
+        self._catalog = catalog
         self._identity = provenance.identity(settings, self._catalog)
-        self._folder = WorkFolder(_beside_parts(self._output) if settings.split else self._output)
+        self._folder = WorkFolder.beside(_beside_parts(self._output) if settings.split else self._output)
         parameters = provenance.recorded_settings(settings, self._catalog)["param"]
         self._drying_time = parameters.get("drying_time", 0) + parameters.get("recovery_time", 0)
 
@@ -76,7 +50,8 @@ class RunFiles:
             return None
         with suppress(InputError), open_netcdf(outputs[-1], str(outputs[-1])) as dataset:
             if provenance.is_output_of(dataset.__dict__, self._settings, self._identity):
-                with self._folder if self._folder.path.exists() and not self._settings.overwrite else ExitStack():
+                is_left_over = self._folder.path.exists() and not self._settings.overwrite
+                with self._folder.taken() if is_left_over else ExitStack():
                     return Summary(**json.loads(dataset.dustflux_summary))
         return None
 
@@ -99,72 +74,50 @@ class RunFiles:
     def begin(self) -> RunPlan:
         """Make every check that can be made beforehand, and take over the work folder."""
         settings, folder = self._settings, self._folder
-        resuming = folder.checkpoint.exists() and settings.resume
+        is_interrupted = bool(folder.checkpoints())
+        resuming = is_interrupted and settings.resume
         self._finished = self._finished_parts()
         outputs = (
             [path for path in self._delivery.files if path not in self._finished] if settings.split else [self._output]
         )
         self._check_targets([*outputs, *self._final_states], overwrite=settings.overwrite or resuming)
-        if folder.checkpoint.exists() and not (settings.resume or settings.overwrite):
+        if is_interrupted and not (settings.resume or settings.overwrite):
             raise InputError(f"{folder.path} holds an interrupted run. Add --resume, or --overwrite to start again.")
-        self._plan = self._weather_plan.with_notes(self._delivery.notes)
-        periods, start = self._delivery.writer.periods, self._plan.initial_state
+        plan = self._weather_plan.with_notes(self._delivery.notes)
+        start = plan.initial_state
         if start and start.drying_time < self._drying_time:
             raise InputError(
                 f"{settings.initial_state} remembers rain for {start.drying_time:g} s, less than this run needs."
             )
 
-        self._cleanup.enter_context(folder)
-        if resuming:
-            start, self._earlier = self._read_checkpoint()
-            # Its final state is not checked again: the interrupted run may have got as far as that.
-            self._check_targets(outputs, overwrite=settings.overwrite or self._earlier.overwrite)
-        else:
-            folder.checkpoint.unlink(missing_ok=True)
-            self._earlier = Progress()
-            self._check_targets([*outputs, *self._final_states], overwrite=settings.overwrite)
-        self._spool = self._cleanup.enter_context(Spool(folder.records, self._earlier.spool_size))
-        remembered = {"time_since_rain": start.time_since_rain, **start.sums} if start else {}
-        return RunPlan(self._plan, periods, self._earlier.next_step, remembered)
-
-    def append(self, packed: list[list[bytes]]) -> None:
-        """Spool the records that the ranks have compressed in turns."""
-        for record in range(sum(map(len, packed))):
-            self._spool.append(packed[record % len(packed)][record // len(packed)])
-
-    def save_checkpoint(self, next_step: int, collected: Collected) -> None:
-        """Save all that is needed to go on from a step."""
-        whole = self._with_earlier(collected)
-        overwrite = self._settings.overwrite or self._earlier.overwrite
-        progress = Progress(next_step, self._spool.sync(), self._identity, overwrite, whole.counts, whole.findings)
-        sums = {name: values for name, values in whole.cells.items() if name != "time_since_rain"}
-        state = replace(self._state(next_step - 1, whole.cells), progress=progress.as_json(), sums=sums)
-        with handles.libraries():  # other threads may be reading ahead
-            state.write(self._folder.checkpoint, self._plan.weather.grid)
-
-    def finish(self, collected: Collected) -> Summary:
-        """Write the output and the final state."""
-        whole, weather = self._with_earlier(collected), self._plan.weather
-        summary = Summary.of(self._settings.scheme, self._plan, whole.cells["mass"], whole.counts, whole.findings)
-        attributes = provenance.attributes(self._settings, self._catalog, summary, self._identity)
-        following = None
-        if self._delivery.writer.ends_on_following():
-            following = following_record(self._catalog, self._settings, weather.steps, whole.cells["time_since_rain"])
-        last = list(self._delivery.files)[-1]
-
-        @contextmanager
-        def whole_output(path: Path) -> Iterator[Path]:
-            yield self._folder.unfinished
-            for state in self._final_states if path == last else []:  # the last file marks the run as finished
-                replace(self._state(-1, whole.cells), rain=weather.last_rain_total()).write(state, weather.grid)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            put_in_place(self._folder.unfinished, path)
-
-        finished = {path: found for path, found in self._finished.items() if path != last}
-        records = Records(self._spool.read, following, fixed_shares(self._settings))
-        return replace(
-            summary, advice=self._delivery.write(records, attributes, whole.cells["mass"], whole_output, finished)
+        self._cleanup.enter_context(folder.taken())
+        checkpoints, overwrite = folder.checkpoints() if resuming else {}, settings.overwrite
+        saved = []
+        for first, path in checkpoints.items():
+            progress = self._resumable(first, path)
+            saved.append(range(first, progress.next_step))
+            overwrite |= progress.overwrite
+        # The final state is not checked again on resuming: the interrupted run may have got as far as that.
+        self._check_targets(outputs if resuming else [*outputs, *self._final_states], overwrite=overwrite)
+        folder.clear(keeping=checkpoints)
+        self._run_plan = RunPlan(
+            settings, plan, self._delivery, folder, self._identity, overwrite, self._drying_time, saved
         )
+        return self._run_plan
+
+    def conclude(self, totals: Totals) -> Ending:
+        """Sum up a run whose steps are all taken."""
+        settings, plan, clock = self._settings, self._run_plan.plan, totals.time_since_rain
+        assert clock is not None
+        mass = np.sum(totals.mass, axis=0)
+        summary = Summary.of(settings.scheme, plan, mass, totals.counts, totals.findings)
+        attributes = provenance.attributes(settings, self._catalog, summary, self._identity)
+        following = final_state = None
+        if self._delivery.writer.ends_on_following():
+            following = following_record(self._catalog, settings, plan.weather.steps, clock)
+        if settings.save_state:
+            final_state = replace(self._run_plan.state_after(-1, clock), rain=plan.weather.last_rain_total())
+        return Ending(summary, attributes, mass, following, final_state, self._finished)
 
     def _check_targets(self, targets: list[Path], *, overwrite: bool) -> None:
         check_targets(
@@ -174,11 +127,9 @@ class RunFiles:
             new_folders=bool(self._settings.split),
         )
 
-    def _read_checkpoint(self) -> tuple[StoredState, Progress]:
-        """Return the checkpoint, if nothing but the version of dustflux has changed since it was written."""
-        records, steps = self._folder.records, self._plan.weather.steps
-        state = StoredState.read(self._folder.checkpoint, self._plan.weather.grid)
-        progress = Progress.from_json(state.progress)
+    def _resumable(self, first: int, checkpoint: Path) -> Progress:
+        """Return a leg's progress, if nothing but the version of dustflux has changed since it was saved."""
+        records, progress = self._folder.file("records", first), Progress.from_json(progress_in(checkpoint))
         if self._identity is None or progress.identity is None:
             raise InputError("A run on a Dataset in memory cannot be resumed: nothing tells whether it has changed.")
         obstacle = provenance.first_change(progress.identity, self._settings, self._identity)
@@ -189,21 +140,7 @@ class RunFiles:
                 f"Cannot resume {self._output}: {obstacle}. "
                 "Restore it, or start again with --overwrite instead of --resume."
             )
-        if (version := progress.identity[provenance.VERSION]) != __version__:
-            last = progress.next_step - 1
-            progress.findings.add(OTHER_VERSION, last, f"dustflux {version} up to {steps.label(last)}")
-        return state, progress
-
-    def _with_earlier(self, collected: Collected) -> Collected:
-        findings = Findings()
-        findings.merge(self._earlier.findings)
-        findings.merge(collected.findings)
-        return Collected(collected.cells, Counts.joined([self._earlier.counts, collected.counts]), findings)
-
-    def _state(self, step: int, cells: Fields) -> StoredState:
-        steps = self._plan.weather.steps
-        time = int(steps.times[step])
-        return StoredState(time, steps.calendar, steps.nominal, self._drying_time, cells["time_since_rain"])
+        return progress
 
 
 def _beside_parts(pattern: Path) -> Path:

@@ -1,5 +1,6 @@
 """One rank's part of a run: the online model on its tile, and what is counted along the way."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,18 +8,22 @@ import numpy as np
 from dustflux import EmissionModel, LimitingFactor, ModelState, Surface, elements
 from dustflux.errors import unknown
 from dustflux.fields import Need
+from dustflux.rain_clock import rain_memory
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
 from dustflux.sizes import LARGEST_DIAMETER, WHOLE, transfer_matrix
+from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.grids.grid import Grid
-from dustflux_drivers.jobs.replay.counts import Counts, Peak, highest
+from dustflux_drivers.jobs.replay.counts import Counts, Peak, highest, no_mass
 from dustflux_drivers.jobs.replay.stream import Fields, Stream
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.weather.plan import Demand, Share
+from dustflux_drivers.weather.stepping import Weather
 from dustflux_kernels.outputs import clear_missing
-from dustflux_kernels.tally import add_mass, count_codes
+from dustflux_kernels.tally import add_mass, add_mass_exactly, count_codes
 
-_VALID = "valid_time_fraction"
+_VALID, _RAIN = "valid_time_fraction", "precipitation_rate"
 
 
 def scheme_demand(settings: Settings) -> Demand:
@@ -60,6 +65,21 @@ def fixed_shares(settings: Settings) -> np.ndarray | None:
     return transfer_matrix(WHOLE, bins)[:, 0].astype(np.float32)
 
 
+def remembers_only_rain(settings: Settings) -> bool:
+    """Tell whether the scheme is known to carry nothing but the rain clock from step to step, as all of ours do."""
+    return scheme_named(settings.scheme).emit.__module__.startswith("dustflux.")
+
+
+def memory_of(settings: Settings) -> float:
+    """Return the seconds for which the scheme remembers rain."""
+    return rain_memory(scheme_named(settings.scheme).parameter_class.from_mapping(settings.all_param()))
+
+
+def warm_up_steps(steps: Steps, first: int, memory: float) -> range:
+    """Return the steps whose rain is still remembered at step `first`."""
+    return range(int(np.searchsorted(steps.times, steps.times[first] - memory)), first)
+
+
 class TileModel:
     """Steps the model. Sums stay per cell until the end, so that no result depends on the tiling."""
 
@@ -74,15 +94,13 @@ class TileModel:
             threads=1,
             **settings.all_param(),
         )
-        self.mass = np.zeros(self.model.surface.size)  # kg m-2
-        self.counts = Counts()
+        self.mass = no_mass(self.model.surface.size)
+        self.counts, self._remembers_only_rain = Counts(), remembers_only_rain(settings)
         self._cleared = 0  # cells of the latest step whose missing flux became zero
 
     def flux(self, step: int, fields: Fields) -> np.ndarray:
         """Take one step and count it."""
-        dt = float(self._steps.times[step] - self._steps.before(step))  # a gap is dry time
-        weather = {name: fields[name] for name in self._share.changing_weather}
-        flux = self.model.step(dt, **weather, **self._share.fixed_weather)
+        flux = self._step(step, fields)
         cell_steps, factors = self.counts.cell_steps, self.model.diagnostics["limiting_factor"]
         missing_before, self._cleared = cell_steps[LimitingFactor.MISSING_INPUT], 0
         count_codes(cell_steps, factors)
@@ -90,9 +108,22 @@ class TileModel:
             self._cleared = clear_missing(flux, factors, self.model.never_emits)
             cell_steps[LimitingFactor.MISSING_INPUT] -= self._cleared
             cell_steps[LimitingFactor.NOT_ERODIBLE] += self._cleared
-        if (cell := add_mass(self.mass, flux, float(self._steps.durations[step]))) >= 0:
+        if (cell := add_mass_exactly(self.mass, flux, float(self._steps.durations[step]))) >= 0:
             self.counts.peak = highest(self.counts.peak, Peak(float(flux[cell]), step, self._first_cell + cell))
         return flux
+
+    def warm_up(self, weather: Weather, steps: range) -> None:
+        """Bring the rain clock through some steps, and count nothing. The weather must be of this tile."""
+        unknown = np.full(self.model.surface.size, np.nan, np.float32)
+        feeds = {name: feed for name, feed in weather.feeds.items() if name == _RAIN or not self._remembers_only_rain}
+        needed = replace(weather, feeds=feeds)
+        for step in steps:
+            self._step(step, dict.fromkeys(weather.feeds, unknown) | needed.read(step, Findings()))
+
+    def _step(self, step: int, fields: Fields) -> np.ndarray:
+        dt = float(self._steps.times[step] - self._steps.before(step))  # a gap is dry time
+        weather = {name: fields[name] for name in self._share.changing_weather}
+        return self.model.step(dt, **weather, **self._share.fixed_weather)
 
 
 class TileRun(TileModel):

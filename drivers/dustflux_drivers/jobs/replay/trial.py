@@ -48,7 +48,7 @@ def run_cases(team: Team, plan: Plan, cases: Sequence[Settings]) -> list[Outcome
 
     for _ in stream.rounds(advance, progress=True):
         pass
-    cells = stream.gather({"mass": np.array([tile.mass for tile in tiles]), "ever_valid": ever_valid})
+    cells = stream.gather({"mass": np.array([tile.mass.sum(axis=0) for tile in tiles]), "ever_valid": ever_valid})
     counts = [Counts.joined(team.all_gather(tile.counts)) for tile in tiles]
     all_rates, findings = team.gather(rates), stream.all_findings()
     if not team.is_root:

@@ -1,4 +1,5 @@
 import os
+import re
 import resource
 import shutil
 import subprocess
@@ -21,7 +22,7 @@ RUN = ("run", "in.nc", *BARE_SAND, "--bins", "pm", "--checkpoint-every", "0")
 SIGNALLED = """
 import os, signal, sys
 from dustflux_drivers.cli import main
-from dustflux_drivers.jobs.replay import run_files
+from dustflux_drivers.jobs.replay import ending
 from dustflux_drivers.jobs.replay import stream
 from dustflux_drivers.jobs.replay import tile
 from dustflux_drivers.outputs import cf
@@ -66,7 +67,7 @@ def count_steps(monkeypatch):
         ("tile.TileRun.advance", 60, "SIGKILL", ["--mean", "daily"], 64),
         ("spool.Spool.sync", 5, "SIGKILL", ["--diagnostics"], 92),  # records are ahead of the checkpoint
         ("cf._write_time", 1, "SIGKILL", [], 0),
-        ("run_files.put_in_place", 1, "SIGKILL", [], 0),
+        ("ending.put_in_place", 1, "SIGKILL", [], 0),
         ("tile.TileRun.advance", 60, "SIGTERM", ["--checkpoint-every", "1000"], 57),
     ],
 )
@@ -76,7 +77,7 @@ def test_a_killed_run_resumes_to_the_same_bytes(dustflux, weather, monkeypatch, 
         [sys.executable, *killer(victim, call, signal), *RUN, *flags, "-o", "out.nc"], capture_output=True
     )
     assert killed.returncode == {"SIGKILL": -9, "SIGTERM": 130}[signal]
-    assert Path("out.nc").exists() == (victim == "run_files.put_in_place")
+    assert Path("out.nc").exists() == (victim == "ending.put_in_place")
     taken = count_steps(monkeypatch)
     assert dustflux(*RUN, *flags, "-o", "out.nc", "--resume").out == unbroken
     assert len(taken) == redone
@@ -85,7 +86,8 @@ def test_a_killed_run_resumes_to_the_same_bytes(dustflux, weather, monkeypatch, 
 
 
 def test_the_number_of_ranks_may_change(dustflux, mpiexec, weather):
-    flags = *RUN, "--mean", "daily", "--resume"
+    """With one record, the ranks share every step."""
+    flags = *RUN, "--mean", "whole", "--resume"
     unbroken = dustflux(*flags, "-o", "whole.nc").out
     mpiexec(
         2, *killer("tile.TileRun.advance", 40, rank=1), *flags, "-o", "out.nc", program=sys.executable, status="failure"
@@ -95,6 +97,35 @@ def test_the_number_of_ranks_may_change(dustflux, mpiexec, weather):
     )
     assert "Stopped after 70 of 120 steps" in stopped.err
     assert mpiexec(2, *flags, "-o", "out.nc").out == unbroken
+    assert Path("out.nc").read_bytes() == Path("whole.nc").read_bytes()
+
+
+@pytest.mark.parametrize("flags", [["--mean", "daily"], ["--diagnostics"]])
+def test_legs_resume_on_any_number_of_workers(dustflux, mpiexec, monkeypatch, flags):
+    save(gusty(720, (3, 9)), "in.nc")
+    flags = *RUN, *flags, "--resume"
+    unbroken = dustflux(*flags, "-o", "whole.nc").out
+    flags = *flags, "-o", "out.nc"
+    mpiexec(3, *killer("tile.TileRun.advance", 40, rank=1), *flags, program=sys.executable, status="failure")
+    stopped = mpiexec(2, *killer("tile.TileRun.advance", 30, "SIGTERM"), *flags, program=sys.executable, status=130)
+    assert len(list(Path("out.nc.partial").glob("checkpoint*"))) > 1
+    done, taken = int(re.search(r"after (\d+) of 720", stopped.err)[1]), count_steps(monkeypatch)
+    assert dustflux(*flags, "--threads", 4).out == unbroken
+    assert len(taken) == len(set(taken)) == 720 - done
+    assert Path("out.nc").read_bytes() == Path("whole.nc").read_bytes()
+    assert sorted(os.listdir()) == ["in.nc", "out.nc", "whole.nc"]
+
+
+def test_a_signal_stops_every_thread_at_a_checkpoint(dustflux, monkeypatch):
+    save(gusty(720, (3, 9)), "in.nc")
+    flags = *RUN, "--checkpoint-every", "1000", "--resume"
+    dustflux(*flags, "-o", "whole.nc")
+    command = [sys.executable, *killer("tile.TileRun.advance", 30, "SIGTERM"), *flags, "--threads", "3", "-o", "out.nc"]
+    stopped = subprocess.run(command, capture_output=True, text=True)
+    assert stopped.returncode == 130
+    done, taken = int(re.search(r"after (\d+) of 720", stopped.stderr)[1]), count_steps(monkeypatch)
+    dustflux(*flags, "-o", "out.nc")
+    assert len(taken) == 720 - done <= 690
     assert Path("out.nc").read_bytes() == Path("whole.nc").read_bytes()
 
 
@@ -122,7 +153,7 @@ def test_a_full_disk_is_a_plain_error_and_can_be_resumed(dustflux, share):
 def interrupted(dustflux, weather, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(stream, "_MOST_STEPS", 7)
-        patch.setattr(run_files.RunFiles, "finish", lambda *arguments, **more: os.write(-1, b""))
+        patch.setattr(run_files.RunFiles, "conclude", lambda *arguments, **more: os.write(-1, b""))
         dustflux(*RUN, "-o", "out.nc", status=1)
 
 
@@ -167,7 +198,7 @@ def test_a_later_version_with_more_settings_resumes_a_run(dustflux, refused, wea
         patch.setattr(provenance, "__version__", "0.0.1")
         patch.setattr(provenance, "recorded_settings", as_an_earlier_version)
         if not finished:
-            patch.setattr(run_files.RunFiles, "finish", lambda *arguments, **more: os.write(-1, b""))
+            patch.setattr(run_files.RunFiles, "conclude", lambda *arguments, **more: os.write(-1, b""))
         dustflux(*RUN, "-o", "out.nc", status=0 if finished else 1)
     for flags, cause in ((["--product", "era5"], "product is new"), (["--param", "green_limit=0.3"], "has changed")):
         assert ("exists" if finished else cause) in refused(*RUN, "-o", "out.nc", "--resume", *flags)
@@ -178,7 +209,7 @@ def test_a_later_version_with_more_settings_resumes_a_run(dustflux, refused, wea
 
 
 def test_two_runs_cannot_share_an_output(weather, monkeypatch):
-    complaints, finish = [], run_files.RunFiles.finish
+    complaints, finish = [], run_files.RunFiles.conclude
 
     def start_another(*arguments, **more):
         complaints.append(
@@ -186,7 +217,7 @@ def test_two_runs_cannot_share_an_output(weather, monkeypatch):
         )
         return finish(*arguments, **more)
 
-    monkeypatch.setattr(run_files.RunFiles, "finish", start_another)
+    monkeypatch.setattr(run_files.RunFiles, "conclude", start_another)
     dustflux_drivers.run(weather, "out.nc", set={"green_fraction": 0, "soil_class": "sand"})
     assert "Another run is writing" in complaints[0]
 
@@ -237,5 +268,5 @@ def test_a_state_that_does_not_fit_is_refused(dustflux, refused, monkeypatch):
         "run", *later, "--initial-state", "state.nc", "--param", "drying_time=1e6"
     )
     assert "a gap of 18 h" in dustflux("run", *later, "--initial-state", "state.nc").out
-    monkeypatch.setattr(stored_state, "STATE_FILE_VERSION", 0)
+    monkeypatch.setattr(stored_state, "CHECKPOINT_VERSION", 0)
     assert "has state version 1" in refused("run", *later, "--initial-state", "state.nc", "--overwrite")

@@ -1,0 +1,246 @@
+"""Legs of time and bands of rows give the bytes of one worker on the whole grid."""
+
+import os
+import sys
+import threading
+import tracemalloc
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dustflux.schemes import scheme_names
+from dustflux_drivers import run
+from dustflux_drivers.jobs.replay import tile
+from dustflux_drivers.jobs.replay.legs import divide, is_faster_than_sharing
+from dustflux_drivers.storage import hdf5_chunks
+from dustflux_drivers.weather import stepping
+from files import BARE_SAND, SAND, gusty, output, save, surface_map, wrfout
+
+
+@pytest.fixture
+def workers(monkeypatch):
+    """The threads that take steps."""
+    seen, advance = set(), tile.TileRun.advance
+    monkeypatch.setattr(tile.TileRun, "advance", lambda *given: seen.add(threading.current_thread()) or advance(*given))
+    return seen
+
+
+def same_bytes(*names):
+    return len({Path(name).read_bytes() for name in names}) == 1
+
+
+@given(st.data(), st.integers(1, 60), st.integers(1, 9), st.integers(0, 50))
+def test_every_step_is_in_one_leg_through_any_stops(data, count, record, warm_up):
+    saved, cuts = [], np.arange(0, count, record)
+    for _ in range(4):
+        legs = [leg for own in divide(count, saved, cuts, data.draw(st.integers(1, 7)), warm_up) for leg in own]
+        assert [step for leg in sorted(legs) for step in range(leg.first, leg.stop)] == list(range(count))
+        assert all(leg.first in cuts for leg in legs)
+        assert {range(leg.first, leg.next_step) for leg in legs if leg.next_step > leg.first} == set(saved)
+        reached = [range(leg.first, data.draw(st.integers(leg.next_step, leg.stop))) for leg in legs]
+        saved = [steps for steps in reached if steps]
+
+
+@pytest.mark.parametrize(
+    ("count", "chunk", "record", "workers", "in_legs"),
+    [
+        (350_640, 12, 12, 1024, True),
+        (350_640, 149, 149, 1024, True),
+        (350_640, 12, 24, 1024, True),
+        (8760, 12, 730, 64, False),  # too few monthly means
+        (24, 1, 1, 8, False),  # mostly warm-up
+    ],
+)
+def test_long_runs_go_in_even_legs(count, chunk, record, workers, in_legs):
+    legs = divide(count, [], np.arange(0, count, record), workers, 48)
+    assert is_faster_than_sharing(legs, np.arange(0, count, chunk), count, 48) == in_legs
+    assert max(len(leg.steps_left) for own in legs for leg in own) <= count / workers + record + 12
+
+
+@pytest.mark.parametrize("scheme", scheme_names())
+def test_a_leg_begins_with_the_rain_clock_of_the_whole_run(dustflux, workers, scheme):
+    weather = gusty(400, (3, 4), corner=(23, 10), swvl1=0.02, t2m=300, stl1=300, sp=1e5).drop_isel(
+        valid_time=[190, 191]
+    )
+    weather["zust"] = (abs(weather.u10) / 15).assign_attrs(units="m s-1")
+    constants = {
+        "green_fraction": 0,
+        "sensible_heat_flux": 100,
+        "boundary_layer_height": 1000,
+        "obukhov_length": -50,
+        "skin_temperature": 300,
+        "leaf_area_index": 0,
+        "weather_roughness": 0.01,
+        "farmland_fraction": 1,
+    }
+    flags = ["run", save(weather, "in.nc"), "--scheme", scheme, "--surface", "atlas"]
+    flags += [part for name, value in constants.items() for part in ("--set", f"{name}={value}")]
+    dustflux(*flags, "-o", "one.nc", "--save-state", "one.state")
+    dustflux(*flags, "-o", "two.nc", "--save-state", "two.state", "--threads", 2)
+    assert len(workers) == 3
+    assert output("one.nc").dust_emission.max() > 0
+    assert same_bytes("one.nc", "two.nc")
+    xr.testing.assert_identical(output("one.state"), output("two.state"))
+
+
+def test_an_initial_state_reaches_into_later_legs(dustflux, workers):
+    weather = gusty(400)
+    weather.tp[10:300] = 0
+    flags = ["run", save(weather, "in.nc"), *BARE_SAND, "--param", "drying_time=7e5", "--param", "recovery_time=2e5"]
+    dustflux(*flags, "--end", "2020-03-01T09", "-o", "first.nc", "--save-state", "state.nc")
+    flags += ["--start", "2020-03-01T10", "--initial-state", "state.nc"]
+    dustflux(*flags, "-o", "one.nc")
+    dustflux(*flags, "-o", "two.nc", "--threads", 2)
+    assert len(workers) == 3
+    assert same_bytes("one.nc", "two.nc")
+
+
+def wrf_days(days):
+    random = np.random.default_rng(0)
+    rain = np.cumsum(random.random((24 * days, 3, 4)) < 0.01, axis=0).astype(float)
+    wind = random.uniform(5, 25, rain.shape)
+    Path("wrf").mkdir()
+    for hours in np.arange(24 * days).reshape(days, 24):
+        wrfout(f"wrf/{hours[0]}.nc", hours.tolist(), U10=wind[hours], RAINNC=rain[hours])
+    return "wrf"
+
+
+DELIVERIES = [
+    ["--onto", "0.1", "--bins", "pm"],
+    ["--format", "hemco", "--onto", "0.25", "--mean", "daily"],
+    ["--format", "cmaq", "--end", "2020-03-19"],
+    ["--format", "wrfchem", "--kemit", "2"],
+]
+
+
+@pytest.mark.parametrize("split", [[], ["--split", "daily"]])
+@pytest.mark.parametrize("flags", DELIVERIES)
+def test_threads_deliver_the_same_files(dustflux, workers, flags, split):
+    flags, reports, files = ["run", wrf_days(20), *flags, *split, "-o", "out/%d.nc", "--overwrite"], [], []
+    Path("out").mkdir()
+    for threads in (1, 3):
+        reports.append(dustflux(*flags, "--threads", threads).out)
+        files.append({path: path.read_bytes() for path in Path("out").iterdir()})
+    assert len(workers) == 4
+    assert (reports[0], files[0]) == (reports[1], files[1])
+
+
+LOGGED = """
+import os, sys
+from dustflux_drivers.cli import main
+from dustflux_drivers.basics.team import Team
+from dustflux_drivers.jobs.replay import ending
+from dustflux_drivers.weather import catalog
+def log(owner, name):
+    original = getattr(owner, name)
+    def logged(*arguments):
+        if getattr(arguments[0], "size", 2) > 1:
+            with open("calls.log", "a") as file:
+                file.write(f"{name} {os.environ['PMI_RANK']}\\n")
+        return original(*arguments)
+    setattr(owner, name, logged)
+log(catalog, "_read_contents"), log(ending, "put_in_place"), log(Team, "exchange")
+sys.exit(main())
+"""
+
+
+def test_each_rank_lists_and_writes_its_own_files_and_exchanges_no_step(dustflux, mpiexec):
+    flags = ["run", wrf_days(21), "--format", "wrfchem", "--split", "daily", "-o", "%d.nc", "--overwrite"]
+    alone = dustflux(*flags).out, {path: path.read_bytes() for path in Path().glob("*.nc")}
+    shared = mpiexec(3, "-c", LOGGED, *flags, program=sys.executable).out
+    assert (shared, {path: path.read_bytes() for path in Path().glob("*.nc")}) == alone
+    calls = Counter(Path("calls.log").read_text().splitlines())
+    assert calls == {f"{call} {rank}": 7 for call in ("_read_contents", "put_in_place") for rank in range(3)}
+
+
+APART = """
+import os, sys
+from dustflux_drivers.cli import main
+os.chdir(os.environ["PMI_RANK"])
+sys.exit(main())
+"""
+
+
+def test_ranks_that_cannot_see_the_output_folder_leave_it_to_the_first(dustflux, mpiexec):
+    flags = ["run", save(gusty(400), "in.nc").resolve(), *BARE_SAND, "--format", "hemco"]
+    dustflux(*flags, "-o", "alone.nc")
+    for rank in "01":
+        Path(rank).mkdir()
+    mpiexec(2, "-c", APART, *flags, "-o", "out.nc", program=sys.executable)
+    assert (os.listdir("0"), os.listdir("1")) == (["out.nc"], [])
+    assert same_bytes("alone.nc", "0/out.nc")
+
+
+def test_bad_input_in_one_leg_leaves_nothing(refused, mpiexec):
+    weather = gusty(600)
+    weather.u10[590] = 90
+    flags = ["run", save(weather, "in.nc"), *BARE_SAND, "-o", "out.nc"]
+    assert "no lone spike" in refused(*flags, "--threads", 2)
+    assert mpiexec(2, *flags, status=2).err.count("no lone spike") == 1
+    assert os.listdir() == ["in.nc"]
+
+
+def in_long_chunks(steps, shape, chunks, **options):
+    weather = gusty(steps, shape, **options)
+    weather.u10[steps // 2, -2, 3] = 80
+    if "spacing" in options:  # ERA5-Land, whose rain is a running total
+        day = (weather.valid_time - np.timedelta64(1, "h")).dt.floor("D")
+        weather["tp"].values = np.concatenate([weather.tp.values[day == one].cumsum(0) for one in np.unique(day)])
+    return save(weather, "in.nc", encoding={name: {"zlib": True, "chunksizes": chunks} for name in weather})
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["--diagnostics", "--bins", "pm"],
+        ["--mean", "daily", "--threads", 2],
+        ["--mean", "whole", "--threads", 3],
+        ["--bbox", "100.15,40.35,101.05,41.85", "--start", "2020-03-02T05"],
+    ],
+)
+@pytest.mark.parametrize("fineness", [0.3, 3])
+def test_bands_keep_the_bytes(dustflux, monkeypatch, flags, fineness):
+    latitude, longitude = np.arange(39, 43, 0.1 / fineness), np.arange(99, 103, 0.1 / fineness)
+    green = np.random.default_rng(0).uniform(0, 0.5, (12, latitude.size, longitude.size))
+    save(surface_map(latitude, longitude, green_fraction=green), "green.nc")
+    weather = in_long_chunks(300, (22, 13), (70, 4, 13), spacing=0.1, start="2020-03-01T05")
+    flags = ["run", weather, *SAND, "--surface", "green.nc", *flags]
+    whole = dustflux(*flags, "-o", "whole.nc", "--save-state", "whole.state").out
+    sizes, start = set(), tile.TileModel.__init__
+    monkeypatch.setattr(stepping, "BAND_VALUES", 70 * 8 * 13)
+    monkeypatch.setattr(tile.TileModel, "__init__", lambda *given: sizes.add(given[-1].tile.start) or start(*given))
+    assert dustflux(*flags, "-o", "bands.nc", "--save-state", "bands.state").out == whole
+    assert len(sizes) > 1
+    assert same_bytes("whole.nc", "bands.nc")
+    xr.testing.assert_identical(output("whole.state"), output("bands.state"))
+
+
+def test_bands_bound_the_memory_and_decode_each_chunk_once(monkeypatch):
+    weather, settings = (
+        in_long_chunks(100, (120, 500), (50, 10, 250)),
+        {"set": {"soil_class": "sand", "green_fraction": 0}},
+    )
+    run(weather, "whole.nc", **settings, product="era5")
+    boxes, read_box = Counter(), hdf5_chunks.read_box
+
+    def counted(array, spans):
+        boxes[array.name, *spans] += 1
+        return read_box(array, spans)
+
+    monkeypatch.setattr(hdf5_chunks, "read_box", counted)
+    peaks = []
+    for rows in (120, 10):
+        monkeypatch.setattr(stepping, "BAND_VALUES", 50 * rows * 500)
+        boxes.clear()
+        tracemalloc.start()
+        run(weather, f"{rows}.nc", **settings, product="era5")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert (len(boxes), set(boxes.values())) == (3 * 2 * 12, {1})
+    assert peaks[1] < peaks[0] / 2
+    assert same_bytes("whole.nc", "10.nc")
