@@ -83,10 +83,12 @@ def _at(values: Any, cell: Any) -> Callable[..., Any]:
     def coded(values: Any, cell: Any) -> Any:
         # Choices vectorise; a look-up in an array does not.
         codes, (v0, v1, v2, v3, v4, v5, v6, v7) = values
-        code = codes[cell]
-        low = (v3 if code & 1 else v2) if code & 2 else (v1 if code & 1 else v0)
-        high = (v7 if code & 1 else v6) if code & 2 else (v5 if code & 1 else v4)
-        return high if code & 4 else low
+        # Each bit is moved to the sign of 32 bits, which is what a vector's choice looks at.
+        code = np.int32(codes[cell])
+        one, two, four = np.int32(code << 31) < 0, np.int32(code << 30) < 0, np.int32(code << 29) < 0
+        low = (v3 if one else v2) if two else (v1 if one else v0)
+        high = (v7 if one else v6) if two else (v5 if one else v4)
+        return high if four else low
 
     if isinstance(values, types.BaseTuple):
         return coded
