@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dustflux_kernels.cells import index, single
 from dustflux_kernels.compiler import cell_loop
 
 
@@ -15,12 +16,32 @@ def unpack(packed: np.ndarray, scale: float, offset: float) -> np.ndarray:
 
 
 @cell_loop
-def unshuffle(planes: np.ndarray, words: np.ndarray) -> None:
-    """Undo HDF5's shuffle of four-byte values: `planes` holds all first bytes, then all second bytes, and so on."""
-    size = words.size
-    first, second, third, fourth = planes[:size], planes[size:], planes[2 * size :], planes[3 * size :]
-    for cell in range(size):
-        words[cell] = first[cell] | second[cell] << 8 | third[cell] << 16 | fourth[cell] << 24
+def unshuffle(planes: np.ndarray, starts: np.ndarray, words: np.ndarray, places: np.ndarray, length: int) -> None:
+    """Undo HDF5's shuffle for some rows of values of two or four bytes, straight into their places among `words`.
+
+    `planes` holds all first bytes, then all second bytes, and so on.
+    """
+    size = planes.size // words.itemsize
+    first, second, third, fourth = planes, planes[size:], planes[2 * size :], planes[3 * size :]
+    for row in range(starts.size):
+        start, place = starts[row], places[row]
+        if words.itemsize == 2:
+            for own in range(length):
+                cell = index(start + own)
+                words[index(place + own)] = first[cell] | second[cell] << 8
+        else:
+            for own in range(length):
+                cell = index(start + own)
+                words[index(place + own)] = first[cell] | second[cell] << 8 | third[cell] << 16 | fourth[cell] << 24
+
+
+@cell_loop
+def any_outside(values: np.ndarray, low: float, high: float) -> bool:
+    """Tell whether any float32 value lies outside these limits. A missing one does not."""
+    found, lowest, highest = False, single(low), single(high)
+    for cell in range(values.size):
+        found |= (values[cell] < lowest) | (values[cell] > highest)
+    return found
 
 
 @cell_loop

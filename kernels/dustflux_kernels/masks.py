@@ -39,8 +39,8 @@ def uncovered(amount: float, covering_amount: float) -> float:
 
 
 @cell_formula
-def advance_masks(masks: Masks, cell: int) -> tuple[float, int]:
-    """Advance a cell's dry-time clock; return its open share and the mask that closes it, if any."""
+def advance_masks(masks: Masks, cell: int) -> tuple[float, float]:
+    """Advance a cell's dry-time clock; return its open share and the code of the mask that closes it, if any."""
     rain = at(masks.precipitation_rate, cell)
     drying_ticks = np.int32(masks.drying_ticks)
     ticks = min(np.int32(masks.dry_ticks[cell] + masks.step_ticks), drying_ticks)
@@ -63,10 +63,10 @@ def advance_masks(masks: Masks, cell: int) -> tuple[float, int]:
         temperature = at(masks.soil_temperature, cell)
         thawed = (ZERO if temperature < FREEZING_POINT else ONE) + ZERO * temperature
 
-    closed_by = FROZEN_SOIL if thawed == ZERO else EMITTING
-    closed_by = RAIN if dry == ZERO else closed_by
-    closed_by = SNOW if snow_free == ZERO else closed_by
-    closed_by = VEGETATION if bare == ZERO else closed_by
+    closed_by = single(FROZEN_SOIL) if thawed == ZERO else single(EMITTING)
+    closed_by = single(RAIN) if dry == ZERO else closed_by
+    closed_by = single(SNOW) if snow_free == ZERO else closed_by
+    closed_by = single(VEGETATION) if bare == ZERO else closed_by
     return bare * snow_free * dry * thawed, closed_by
 
 

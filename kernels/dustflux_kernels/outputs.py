@@ -22,18 +22,19 @@ class Outputs(NamedTuple):
 
 @cell_formula
 def store_flux(
-    outputs: Outputs, cell: int, flux: float, erodible: bool, windy: bool, closed_by: int, otherwise: int
+    outputs: Outputs, cell: int, flux: float, erodible: bool, windy: bool, closed_by: float, otherwise: int
 ) -> None:
     """Write a cell's flux and its limiting factor.
 
     Wind is asked before the masks, so a mask is named only where it held dust back.
     """
     outputs.flux[cell] = flux
-    factor = otherwise if closed_by == EMITTING else closed_by
-    factor = factor if windy else WEAK_WIND
-    factor = factor if erodible else NOT_ERODIBLE
-    factor = EMITTING if flux > ZERO else factor
-    store(outputs.limiting_factor, cell, MISSING_INPUT if flux != flux else factor)
+    # As floats, the codes are chosen in the same vector lanes as the flux, with no repacking for each choice.
+    factor = single(otherwise) if single(closed_by) == single(EMITTING) else single(closed_by)
+    factor = factor if windy else single(WEAK_WIND)
+    factor = factor if erodible else single(NOT_ERODIBLE)
+    factor = single(EMITTING) if flux > ZERO else factor
+    store(outputs.limiting_factor, cell, np.int32(single(MISSING_INPUT) if flux != flux else factor))
 
 
 @cell_loop

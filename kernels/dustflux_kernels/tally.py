@@ -22,6 +22,11 @@ def _emitting_cells(flux: np.ndarray, start: int) -> int:
     return stretch.size * emitting
 
 
+@cell_formula
+def _rounded(value: float, quantum: float) -> float:
+    return float(np.rint(value * (1 / quantum)) * quantum)
+
+
 @cell_loop
 def add_mass(mass: np.ndarray, flux: np.ndarray, seconds: float) -> None:
     """Add flux times seconds to each cell that emits."""
@@ -34,17 +39,29 @@ def add_mass(mass: np.ndarray, flux: np.ndarray, seconds: float) -> None:
 @cell_loop
 def add_mass_exactly(parts: np.ndarray, flux: np.ndarray, seconds: float) -> int:
     """Do as `add_mass`, with a row for each of `QUANTA`. Return the first cell with the highest flux, or -1."""
-    peak, highest = -1, 0.0
+    peak, highest = -1, np.float32(0)
     for start in range(0, flux.size, _STRETCH):
-        for cell in range(start, start + _emitting_cells(flux, start)):
-            if flux[cell] > 0:
-                rest = flux[cell] * seconds
-                for row, quantum in enumerate(QUANTA):
-                    part = np.rint(rest * (1 / quantum)) * quantum
-                    parts[row, cell] += part
-                    rest -= part
-                if flux[cell] > highest:
-                    peak, highest = cell, flux[cell]
+        stop = start + _emitting_cells(flux, start)
+        if stop == start:
+            continue
+        stretch, coarse, middle, fine = (
+            flux[start:stop],
+            parts[0, start:stop],
+            parts[1, start:stop],
+            parts[2, start:stop],
+        )
+        is_higher = False
+        for cell in range(stretch.size):
+            mass = stretch[cell] * seconds if stretch[cell] > 0 else 0.0
+            first = _rounded(mass, QUANTA[0])
+            second = _rounded(mass - first, QUANTA[1])
+            coarse[cell] += first
+            middle[cell] += second
+            fine[cell] += _rounded(mass - first - second, QUANTA[2])
+            is_higher |= stretch[cell] > highest
+        for cell in range(stretch.size * is_higher):
+            if stretch[cell] > highest:
+                peak, highest = start + cell, stretch[cell]
     return peak
 
 

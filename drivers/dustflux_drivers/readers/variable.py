@@ -14,7 +14,9 @@ from dustflux_drivers.readers.arithmetic import RecordReader
 from dustflux_drivers.readers.description import Centre, Level, Other, Statistic
 from dustflux_drivers.readers.quantities import LEGENDS, Pace, Quantity
 from dustflux_drivers.storage import handles
+from dustflux_kernels.decoding import any_outside
 
+_LARGE_MAP = 2**16  # cells; smaller ones are not worth loading a compiled loop for
 _CLASS_ROUNDING = 0.05  # packing moves a class code by far less; more means that codes were interpolated
 
 
@@ -116,8 +118,8 @@ class Variable:
         if offset:
             values = values + offset
         low, high = self.quantity.low, self.quantity.high
-        lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-        if lowest < low or highest > high:
+        if _leaves(values, low, high):
+            lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
             slack = max(self.quantity.slack, self.packing_step(record), 1e-6 * abs(low))
             if lowest < low - slack or highest > high + slack:
                 unit = "" if self.quantity.unit == "1" else f" {self.quantity.unit}"
@@ -151,6 +153,13 @@ class Variable:
             where = " at " + self.grid.place(int((rows.start + row) * self.grid.shape[1] + columns.start + column))
         when = "" if self.times is None else " on " + timeaxis.label(self.times[record], self.calendar)
         return InputError(f"{self} gives {values[row, column]:g}{where}{when}, {cause}.")
+
+
+def _leaves(values: np.ndarray, low: float, high: float) -> bool:
+    """Tell whether any value lies outside a range: for a large map in one pass, where NumPy takes two."""
+    if values.size >= _LARGE_MAP and values.dtype == np.float32 and values.flags.c_contiguous:
+        return any_outside(values.ravel(), float(low), float(high))
+    return bool(np.fmin.reduce(values, axis=None) < low or np.fmax.reduce(values, axis=None) > high)
 
 
 @dataclass(frozen=True)

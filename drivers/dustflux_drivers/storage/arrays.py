@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dustflux_drivers.storage import handles
+from dustflux_drivers.storage.hdf5_chunks import ShuffledMaps
 from dustflux_drivers.storage.packing import Packing
-from dustflux_drivers.storage.stores import ArrayInfo, Index, Source, Store, open_store
+from dustflux_drivers.storage.stores import ArrayInfo, Index, NetcdfStore, Source, Store, open_store
 
 _SMALL_SLAB_VALUES = 2**18  # a small grid is read many records at a time
 _LARGEST_SLAB_VALUES = 2**27  # beyond this, a chunk that spans many records is decoded more than once
@@ -51,10 +52,14 @@ class ArrayReader:
         key = (self.source, outer, first, rows.start, columns.start, shape)
         stored = handles.slab(user, key, lambda: self._slab(outer, slice(first, first + length), rows, columns))
         with handles.libraries(in_use=False):
-            return self.packing.unpack(stored.reshape(-1, *shape)[inner - first])
+            return self.packing.unpack(stored[inner - first])
 
-    def _slab(self, outer: int, records: slice, rows: slice, columns: slice) -> np.ndarray:
+    def _slab(self, outer: int, records: slice, rows: slice, columns: slice) -> np.ndarray | ShuffledMaps:
         store = handles.opened(self.source, lambda: open_store(self.source), self.name)
+        if isinstance(store, NetcdfStore) and self.roles == ("record", "y", "x"):
+            maps = store.shuffled_maps(self.name, [records, rows, columns])
+            if maps is not None:
+                return maps
         leading = np.unravel_index(outer, self.record_shape[:-1]) if self.record_shape[:-1] else ()
         record_index: Iterator[int | slice] = iter([*map(int, leading), records])
         spans = {"y": rows, "x": columns}
@@ -64,9 +69,8 @@ class ArrayReader:
         ]
         kept = [role for role, item in zip(self.roles, index, strict=True) if isinstance(item, slice)]
         stored = store.read(self.name, tuple(index) or ...)
-        return np.ascontiguousarray(
-            stored.transpose([kept.index(role) for role in ("record", "y", "x") if role in kept])
-        )
+        ordered = stored.transpose([kept.index(role) for role in ("record", "y", "x") if role in kept])
+        return np.ascontiguousarray(ordered).reshape(-1, rows.stop - rows.start, columns.stop - columns.start)
 
 
 def chunk_length(stored_together: int, cells: int) -> int:

@@ -95,6 +95,19 @@ class NetcdfStore:
         except (RuntimeError, OSError, IndexError) as error:
             raise InputError(f"{name} in {self._label} is damaged and cannot be read ({error}).") from None
 
+    def shuffled_maps(self, name: str, index: list[slice]) -> hdf5_chunks.ShuffledMaps | None:
+        """Return some records of an array of maps, if they are better not read at once."""
+        spans = [range(size)[item] for size, item in zip(self.info(name).shape, index, strict=True)]
+        array = self._chunked(name)
+        return hdf5_chunks.ShuffledMaps.of(array, spans) if array is not None and all(spans) else None
+
+    def _chunked(self, name: str) -> h5py.Dataset | None:
+        info = self.info(name)
+        if not info.chunks or math.prod(info.chunks) < hdf5_chunks.SMALLEST_CHUNK or info.dtype.kind not in "fiu":
+            return None
+        array = self._hdf5.get(name)
+        return array if getattr(array, "chunks", None) == info.chunks else None
+
     def _read_directly(self, name: str, index: Index) -> np.ndarray | None:
         """Read records of maps faster than the library does. None leaves them to it."""
         info = self.info(name)
@@ -109,9 +122,8 @@ class NetcdfStore:
         if self._is_classic and not isinstance(picked[-1], int):
             with handles.libraries(in_use=False):
                 box = self._classic.read_box(self.names.index(name), spans)
-        elif info.chunks and math.prod(info.chunks) >= hdf5_chunks.SMALLEST_CHUNK:
-            array = self._hdf5.get(name)
-            box = hdf5_chunks.read_box(array, spans) if getattr(array, "chunks", None) == info.chunks else None
+        elif (array := self._chunked(name)) is not None:
+            box = hdf5_chunks.read_box(array, spans)
         return box if box is None else box.reshape([len(span) for span in picked if isinstance(span, range)])
 
     @cached_property

@@ -127,3 +127,18 @@ def test_ranks_decode_each_chunk_once(dustflux, mpiexec, ranks):
     if ranks == 2:  # each has a leg of time, and the second reads the rain before its own
         expected |= {f"/tp {start}": 2 for start in (0, 11, 22)}
     assert Counter(line for log in logs for line in log) == expected
+
+
+@pytest.mark.parametrize("dtype", ["i2", "f4", ">f4"])
+def test_maps_that_are_unshuffled_one_by_one(dtype):
+    values = np.random.default_rng(0).uniform(-900, 900, (7, 250, 310)).astype(dtype)
+    with netCDF4.Dataset("in.nc", "w") as file:
+        dims = [file.createDimension(dim, size) for dim, size in zip("tyx", values.shape, strict=True)]
+        storage = {"compression": "zlib", "chunksizes": (4, 130, 160), "endian": "big" if ">" in dtype else "native"}
+        file.createVariable("a", dtype, dims, **storage)[:] = values
+    with open_store(InputFile(Path("in.nc"), "netcdf")) as store:
+        for index in (np.s_[0:4, 0:250, 0:310], np.s_[4:8, 3:249, 11:307], np.s_[1:4, 130:250, 1:160]):
+            maps = store.shuffled_maps("a", list(index))
+            np.testing.assert_array_equal([maps[record] for record in range(len(values[index]))], values[index])
+        assert store.shuffled_maps("a", list(np.s_[2:6, 0:250, 0:310])) is None
+        assert store.shuffled_maps("a", list(np.s_[0:4, 0:20, 0:20])) is None
