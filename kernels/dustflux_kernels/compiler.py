@@ -31,3 +31,8 @@ def cell_loop(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **FLAGS)(function))
     except RuntimeError:  # numba found no writable cache folder
         return cast(Function, numba.njit(**FLAGS)(function))
+
+
+def load_compiler() -> None:
+    """Do now the half second of imports that numba puts off until a kernel is first called."""
+    numba.njit(lambda: None).targetctx.refresh()

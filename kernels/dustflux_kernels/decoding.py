@@ -16,6 +16,15 @@ def unpack(packed: np.ndarray, scale: float, offset: float) -> np.ndarray:
 
 
 @cell_loop
+def unpack_byte_pairs(pairs: np.ndarray, scale: float, offset: float) -> np.ndarray:
+    """Do the same for unsigned integers of two bytes, the high one first."""
+    values = np.empty(pairs.size // 2, np.float32)
+    for cell in range(values.size):
+        values[cell] = np.int32(pairs[2 * cell] << 8 | pairs[2 * cell + 1]) * scale + offset
+    return values
+
+
+@cell_loop
 def unshuffle(planes: np.ndarray, starts: np.ndarray, words: np.ndarray, places: np.ndarray, length: int) -> None:
     """Undo HDF5's shuffle for some rows of values of two or four bytes, straight into their places among `words`.
 

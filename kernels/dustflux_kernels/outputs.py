@@ -34,7 +34,7 @@ def store_flux(
     factor = factor if windy else single(WEAK_WIND)
     factor = factor if erodible else single(NOT_ERODIBLE)
     factor = single(EMITTING) if flux > ZERO else factor
-    store(outputs.limiting_factor, cell, np.int32(single(MISSING_INPUT) if flux != flux else factor))
+    store(outputs.limiting_factor, cell, single(MISSING_INPUT) if flux != flux else factor)
 
 
 @cell_loop

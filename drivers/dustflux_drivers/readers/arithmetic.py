@@ -7,6 +7,7 @@ import numpy as np
 
 from dustflux import InputError
 from dustflux.class_tables import CodeTable
+from dustflux_drivers.storage import handles
 from dustflux_kernels.decoding import add_weighted
 
 
@@ -35,9 +36,11 @@ class WeightedSum:
     constant: float = 0.0
 
     def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
-        total = np.full((rows.stop - rows.start, columns.stop - columns.start), self.constant, np.float64)
-        for weight, reader in self.terms:
-            add_weighted(total.ravel(), reader.read(record, rows, columns).ravel(), float(weight))
+        terms = [(float(weight), reader.read(record, rows, columns)) for weight, reader in self.terms]
+        with handles.libraries(in_use=False):
+            total = np.full((rows.stop - rows.start, columns.stop - columns.start), self.constant, np.float64)
+            for weight, values in terms:
+                add_weighted(total.ravel(), values.ravel(), weight)
         return total
 
 

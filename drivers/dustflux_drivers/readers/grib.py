@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from typing import Literal, NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from dustflux_drivers.storage.files import InputFile
 
 _CENTRES = {98: Centre.ECMWF, 7: Centre.NCEP, 59: Centre.NCEP}  # 59 is NOAA's laboratory that develops HRRR
 _BEFORE_EVERY_FORECAST = -(2**60)  # as the run of an analysis, which is preferred
+
+_GRIDS: WeakValueDictionary[str, Grid] = WeakValueDictionary()  # by the digest of their sections
 
 
 class _Series(NamedTuple):
@@ -54,14 +57,22 @@ def read_contents(file: InputFile) -> Contents:
                     others[keys.number("paramId")] = Other(keys.text("shortName"), keys.text("name"))
                 continue
             if series.grid not in grids:
-                with listing.whole(extent) as all_keys:
-                    grids[series.grid] = _grid(all_keys, str(file))
+                grids[series.grid] = _known_grid(series.grid, listing, extent, str(file))
             if series not in variables:
                 variables[series] = _variable(keys, series, file, grids[series.grid])
             fields.setdefault(series, []).append(_field(keys, series, extent))
     described = [_with_records(variable, fields[series]) for series, variable in variables.items()]
     grid = next(iter(grids.values()), None)
     return Contents(str(file), "GRIB", described, grid, list(others.values()), tuple(listing.remarks))
+
+
+def _known_grid(digest: str, listing: Listing, extent: Extent, label: str) -> Grid:
+    """Return a field's grid. Working it out takes as long as listing fifty fields, so an earlier file's is reused."""
+    grid = _GRIDS.get(digest)
+    if grid is None:
+        with listing.whole(extent) as keys:
+            grid = _GRIDS[digest] = _grid(keys, label)
+    return grid
 
 
 def _series_of(keys: Keys) -> _Series | None:

@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from types import ModuleType
 from typing import BinaryIO, NamedTuple
 
@@ -14,7 +15,7 @@ from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.extras import require
 from dustflux_drivers.storage import handles
 from dustflux_drivers.storage.files import InputFile
-from dustflux_kernels.decoding import unpack
+from dustflux_kernels.decoding import unpack_byte_pairs
 
 _MISSING = 3e38
 _END_MARK = b"7777"
@@ -43,10 +44,16 @@ class Keys:
     handle: int
 
     def text(self, key: str) -> str:
-        return str(self.eccodes.codes_get(self.handle, key, str)) if self._has(key) else ""
+        try:
+            return str(self.eccodes.codes_get_string(self.handle, key))
+        except self.eccodes.KeyValueNotFoundError:
+            return ""
 
     def number(self, key: str) -> int:
-        return int(self.eccodes.codes_get(self.handle, key, int)) if self._has(key) else 0
+        try:
+            return int(self.eccodes.codes_get_long(self.handle, key))
+        except self.eccodes.KeyValueNotFoundError:
+            return 0
 
     def degrees(self, key: str) -> float:
         return float(self.eccodes.codes_get(self.handle, key + "InDegrees", float))
@@ -55,11 +62,12 @@ class Keys:
         return np.asarray(self.eccodes.codes_get_array(self.handle, key))
 
     def time(self, prefix: str) -> int:
-        day, clock = self.number(prefix + "Date"), self.number(prefix + "Time")
-        return timeaxis.seconds_at("standard", day // 10000, day // 100 % 100, day % 100, clock // 100, clock % 100)
+        return _seconds(self.number(prefix + "Date"), self.number(prefix + "Time"))
 
-    def _has(self, key: str) -> bool:
-        return bool(self.eccodes.codes_is_defined(self.handle, key))
+
+@lru_cache(64)  # many fields share a time
+def _seconds(day: int, clock: int) -> int:
+    return timeaxis.seconds_at("standard", day // 10000, day // 100 % 100, day % 100, clock // 100, clock % 100)
 
 
 class Listing:
@@ -138,8 +146,9 @@ def _split(message: bytes) -> list[bytes]:
 
 
 def _message_at(stream: BinaryIO, extent: Extent) -> bytes:
-    stream.seek(extent.offset)
-    message = stream.read(extent.length)
+    with handles.libraries(in_use=False):
+        stream.seek(extent.offset)
+        message = stream.read(extent.length)
     return _split(message)[extent.part - 1] if extent.part else message
 
 
@@ -188,9 +197,11 @@ def _values(keys: Keys, message: bytes) -> np.ndarray:
     """Return a message's values. ERA5's plain 16-bit packing is undone here, in a fifth of ecCodes's time."""
     packing = [keys.number(key) for key in ("bitsPerValue", "bitmapPresent", "decimalScaleFactor")]
     if packing == [16, 0, 0] and keys.text("packingType") == "grid_simple":
-        packed = np.frombuffer(message, ">u2", keys.number("numberOfValues"), keys.number("offsetBeforeData"))
+        packed = np.frombuffer(message, np.uint8, 2 * keys.number("numberOfValues"), keys.number("offsetBeforeData"))
         reference = keys.eccodes.codes_get(keys.handle, "referenceValue", float)
-        return unpack(packed.astype(np.uint16), 2.0 ** keys.number("binaryScaleFactor"), reference)
+        scale = 2.0 ** keys.number("binaryScaleFactor")
+        with handles.libraries(in_use=False):
+            return unpack_byte_pairs(packed, scale, reference)
     keys.eccodes.codes_set(keys.handle, "missingValue", _MISSING)
     values = keys.eccodes.codes_get_values(keys.handle).astype(np.float32)
     return np.where(values > _MISSING / 2, np.nan, values)

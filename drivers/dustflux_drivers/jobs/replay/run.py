@@ -17,6 +17,7 @@ from dustflux_drivers.jobs.replay.run_files import RunFiles
 from dustflux_drivers.jobs.replay.summary import Summary
 from dustflux_drivers.storage import handles
 from dustflux_drivers.weather.catalog import Catalog, list_inputs
+from dustflux_kernels.compiler import load_compiler
 
 
 def run(
@@ -60,6 +61,8 @@ def run(
         files = OnRoot(team, lambda: RunFiles(chosen, Catalog.of_inputs(listed, chosen), cleanup))
         if chosen.resume and (finished := files.ask(RunFiles.summary_if_finished)):
             return finished
+        if not team.is_root:
+            load_compiler()  # while the first rank plans
         run_plan = files.ask(RunFiles.begin)
         threads = threads_for(chosen.threads, run_plan.plan.weather, team.size)
         in_one_folder = all(team.all_gather(run_plan.folder.lock.exists()))  # not so on a node's own disk
