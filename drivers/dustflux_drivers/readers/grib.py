@@ -12,7 +12,7 @@ from dustflux_drivers.grids.grid import Grid, check_size
 from dustflux_drivers.readers.centres import ecmwf, ncep
 from dustflux_drivers.readers.cf_meaning import statistic_named
 from dustflux_drivers.readers.description import SURFACE, Centre, Known, Level, Other, Statistic
-from dustflux_drivers.readers.grib_messages import Extent, GribReader, Keys, Listing
+from dustflux_drivers.readers.grib_messages import Extent, GribReader, Keys, Listing, Plain
 from dustflux_drivers.readers.quantities import QUANTITIES
 from dustflux_drivers.readers.variable import Contents, Variable
 from dustflux_drivers.storage.files import InputFile
@@ -41,6 +41,7 @@ class _Field(NamedTuple):
     run: int
     precision: float
     member: int
+    packing: Plain
 
 
 def read_contents(file: InputFile) -> Contents:
@@ -146,7 +147,7 @@ def _variable(keys: Keys, series: _Series, file: InputFile, grid: Grid) -> Varia
         name,
         str(file),
         grid,
-        GribReader(file, known.quantity, np.empty((0, 3), int), grid.shape, by_column),
+        GribReader(file, known.quantity, np.empty((0, 3), int), grid.shape, by_column, np.empty((0, 3))),
         known.units,
         statistic=known.statistic,
         level=known.level,
@@ -173,17 +174,18 @@ def _field(keys: Keys, series: _Series, extent: Extent) -> _Field:
     else:
         run = _BEFORE_EVERY_FORECAST if series.is_analysis else reference
     step = 2.0 ** keys.number("binaryScaleFactor") / 10.0 ** keys.number("decimalScaleFactor")
-    return _Field(extent, time, start, run, step if keys.number("bitsPerValue") else 0.0, keys.number("number"))
+    precision = step if keys.number("bitsPerValue") else 0.0
+    return _Field(extent, time, start, run, precision, keys.number("number"), keys.plain())
 
 
 def _with_records(variable: Variable, fields: list[_Field]) -> Variable:
     assert isinstance(variable.reader, GribReader)
-    extents, times, starts, runs, precisions, members = map(np.array, zip(*fields, strict=True))
+    extents, times, starts, runs, precisions, members, packings = map(np.array, zip(*fields, strict=True))
     has_windows = variable.statistic is not Statistic.INSTANT and (variable.is_by_hour or not variable.is_monthly_mean)
     count = np.unique(members).size
     return replace(
         variable,
-        reader=replace(variable.reader, extents=extents),
+        reader=replace(variable.reader, extents=extents, packings=packings),
         times=times,
         windows=np.column_stack([starts, times]) if has_windows else None,
         runs=runs,

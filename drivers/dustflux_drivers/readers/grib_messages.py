@@ -1,5 +1,6 @@
 """The messages of a GRIB file, and the fields in them, through ecCodes."""
 
+import math
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -36,6 +37,14 @@ class Extent(NamedTuple):
     part: int = 0  # from 1, in a message that holds several fields
 
 
+class Plain(NamedTuple):
+    """Where a message has its values as plain 16-bit integers, as ERA5 does. Those are read without ecCodes."""
+
+    first_byte: int = 0  # 0 for any other packing
+    scale: float = 0.0
+    reference: float = 0.0
+
+
 @dataclass(frozen=True)
 class Keys:
     """The keys of one field; an absent key reads as empty."""
@@ -60,6 +69,15 @@ class Keys:
 
     def array(self, key: str) -> np.ndarray:
         return np.asarray(self.eccodes.codes_get_array(self.handle, key))
+
+    def plain(self) -> Plain:
+        packing = [self.number(key) for key in ("bitsPerValue", "bitmapPresent", "decimalScaleFactor")]
+        if packing != [16, 0, 0] or self.text("packingType") != "grid_simple":
+            return Plain()
+        if self.number("numberOfValues") != self.number("numberOfDataPoints"):
+            return Plain()
+        reference = self.eccodes.codes_get_double(self.handle, "referenceValue")
+        return Plain(self.number("offsetBeforeData"), 2.0 ** self.number("binaryScaleFactor"), reference)
 
     def time(self, prefix: str) -> int:
         return _seconds(self.number(prefix + "Date"), self.number(prefix + "Time"))
@@ -177,31 +195,31 @@ class GribReader:
     extents: np.ndarray  # an `Extent` in each row
     shape: tuple[int, int]
     by_column: bool
+    packings: np.ndarray  # a `Plain` in each row
 
     def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
         extent = Extent(*self.extents[record].tolist())
-        return handles.slab(self.user, (self.file, extent), lambda: self._decode(extent))[rows, columns]
+        return handles.slab(self.user, (self.file, extent), lambda: self._decode(extent, record))[rows, columns]
 
-    def _decode(self, extent: Extent) -> np.ndarray:
+    def _decode(self, extent: Extent, record: int) -> np.ndarray:
         eccodes = _eccodes()
         stream = handles.opened(self.file, lambda: _opened(self.file), self.user)
+        first_byte, scale, reference = self.packings[record].tolist()
         try:
             message = _message_at(stream, extent)
-            with _parsed(message) as keys:
-                return _values(keys, message).reshape(self.shape, order="F" if self.by_column else "C")
+            if first_byte and message.endswith(_END_MARK):
+                pairs = np.frombuffer(message, np.uint8, 2 * math.prod(self.shape), int(first_byte))
+                with handles.libraries(in_use=False):
+                    values = unpack_byte_pairs(pairs, scale, reference)
+            else:
+                with _parsed(message) as keys:
+                    values = _values(keys)
+            return values.reshape(self.shape, order="F" if self.by_column else "C")
         except (eccodes.GribInternalError, ValueError) as error:
             raise InputError(f"{self.file} has a damaged message at byte {extent.offset:,}: {error}.") from None
 
 
-def _values(keys: Keys, message: bytes) -> np.ndarray:
-    """Return a message's values. ERA5's plain 16-bit packing is undone here, in a fifth of ecCodes's time."""
-    packing = [keys.number(key) for key in ("bitsPerValue", "bitmapPresent", "decimalScaleFactor")]
-    if packing == [16, 0, 0] and keys.text("packingType") == "grid_simple":
-        packed = np.frombuffer(message, np.uint8, 2 * keys.number("numberOfValues"), keys.number("offsetBeforeData"))
-        reference = keys.eccodes.codes_get(keys.handle, "referenceValue", float)
-        scale = 2.0 ** keys.number("binaryScaleFactor")
-        with handles.libraries(in_use=False):
-            return unpack_byte_pairs(packed, scale, reference)
+def _values(keys: Keys) -> np.ndarray:
     keys.eccodes.codes_set(keys.handle, "missingValue", _MISSING)
     values = keys.eccodes.codes_get_values(keys.handle).astype(np.float32)
     return np.where(values > _MISSING / 2, np.nan, values)
