@@ -72,14 +72,17 @@ class CfWriter(Writer):
         super().__init__(grid, periods)
         self._title, self._bins, self._land_fraction = title, bins, land_fraction
         self._time_first = time_first and bins is not None
+        self._fixed_part = b""
         if bins and not time_first:
             self.notes.append("cdo cannot read a file whose size bins come before its time: for that, add --time-first")
 
     def write(self, path: Path, part: range, records: Records, attributes: Attributes) -> float:
         periods, masses = self.periods.part(slice(part.start, part.stop)), []
         names, area = [plane.name for plane in records.read(part.start)], np.ravel(np.asarray(self.grid.area, float))
-        with handles.libraries(), netCDF4.Dataset(path, "w") as dataset:
-            self.lay_out(dataset, periods, names, attributes)
+        with handles.libraries():
+            self._start(path)
+            with netCDF4.Dataset(path, "a") as dataset:
+                self._add_times(dataset, periods, names, attributes)
 
         def chunks() -> Iterator[Chunk]:
             for record, seconds in enumerate(np.ptp(periods.bounds, axis=1).tolist()):
@@ -95,15 +98,31 @@ class CfWriter(Writer):
 
     def lay_out(self, dataset: netCDF4.Dataset, periods: Periods, names: list[str], attributes: Attributes) -> None:
         """Write all but the values of the variables that change with time."""
-        start_file(dataset, self.grid, self._title, attributes)
-        if self._time_first:
-            dataset.setncattr(OUTPUT_VERSION_MARK, np.int32(TIME_FIRST_OUTPUT_VERSION))
-        _write_time(dataset, periods)
+        self._add_fixed(dataset)
+        self._add_times(dataset, periods, names, attributes)
+
+    def _start(self, path: Path) -> None:
+        """Write what all files of a run have in common. Its maps are compressed only for the first."""
+        if self._fixed_part:
+            path.write_bytes(self._fixed_part)
+            return
+        with netCDF4.Dataset(path, "w") as dataset:
+            self._add_fixed(dataset)
+        self._fixed_part = path.read_bytes()
+
+    def _add_fixed(self, dataset: netCDF4.Dataset) -> None:
+        start_file(dataset, self.grid, self._title, {})
         if self._land_fraction is not None:
             about = {"standard_name": "land_area_fraction", "units": "1"}
             add_map(dataset, "land_fraction", self._land_fraction, about)
         if self._bins:
             _write_bins(dataset, self._bins, as_axis=self._time_first)
+
+    def _add_times(self, dataset: netCDF4.Dataset, periods: Periods, names: list[str], attributes: Attributes) -> None:
+        dataset.setncatts(dict(attributes))
+        if self._time_first:
+            dataset.setncattr(OUTPUT_VERSION_MARK, np.int32(TIME_FIRST_OUTPUT_VERSION))
+        _write_time(dataset, periods)
         for name in dict.fromkeys(names):
             self._define(dataset, name)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import h5py
 
 from dustflux_drivers.storage import handles
+from dustflux_drivers.storage.target import WriteBehind
 
 
 class Chunk(NamedTuple):
@@ -19,9 +20,11 @@ class Chunk(NamedTuple):
 
 def write_chunks(path: Path, chunks: Iterable[Chunk]) -> None:
     """Write chunks into a file that is laid out for them. Other threads have the libraries while each is made."""
+    behind = WriteBehind(path)
     with handles.libraries(), h5py.File(path, "r+") as file:
         arrays = {name: file[name].id for name in file}
         with handles.libraries(in_use=False):
             for name, corner, data in chunks:
                 with handles.libraries():
                     arrays[name].write_direct_chunk(corner, data)
+                behind.wrote(len(data))

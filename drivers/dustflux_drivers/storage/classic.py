@@ -4,9 +4,12 @@ import math
 from collections.abc import Iterable
 from itertools import product
 from operator import mul
+from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
+
+from dustflux_drivers.storage.target import WriteBehind
 
 _MAGIC_SIZE = 4  # bytes; the number of records follows
 _CODES = ("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8")
@@ -108,6 +111,7 @@ class ClassicLayout:
     def append_records(self, records: Iterable[Iterable[np.ndarray]]) -> None:
         """Fill a file that has no records yet. Each record gives the values of each array that has them, in order."""
         arrays, count = [array for array in self._arrays if array.has_records], 0
+        behind = WriteBehind(Path(self._stream.name))
         self._stream.seek(arrays[0].begin)
         for record in records:
             for array, values in zip(arrays, record, strict=True):
@@ -116,6 +120,7 @@ class ClassicLayout:
                 self._stream.write(stored.data)
                 self._stream.write(bytes(_padded(array.size) - array.size if len(arrays) > 1 else 0))
             count += 1
+            behind.wrote(self._record_size)
         self._stream.seek(_MAGIC_SIZE)
         self._stream.write(count.to_bytes(self._count_size, "big"))
 

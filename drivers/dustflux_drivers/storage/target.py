@@ -3,11 +3,13 @@
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from dustflux import InputError
 from dustflux_drivers.basics.settings import OptionalPath
+
+_WRITE_BEHIND_BYTES = 2**25
 
 
 def check_target(target: Path, inputs: Iterable[Path], *, overwrite: bool, new_folders: bool = False) -> None:
@@ -39,6 +41,21 @@ def check_targets(
     for path in paths:
         check_target(path, sources if path.exists() else stores, overwrite=overwrite, new_folders=new_folders)
     return paths
+
+
+class WriteBehind:
+    """Sets the disk to work on a growing file. Otherwise it would begin only when the file is put in place."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._waiting = path, 0
+
+    def wrote(self, size: int) -> None:
+        """Take note of so many more bytes."""
+        self._waiting += size
+        if self._waiting >= _WRITE_BEHIND_BYTES and hasattr(os, "posix_fadvise"):
+            self._waiting = 0
+            with self._path.open("rb") as stream, suppress(OSError):
+                os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def put_in_place(finished: Path, target: Path) -> None:
