@@ -9,6 +9,7 @@ from pathlib import Path
 
 from dustflux.errors import InputError, unknown
 from dustflux.soil_water import WATER_DENSITY
+from dustflux_drivers.basics import processes
 from dustflux_drivers.basics.choices import ATLAS
 from dustflux_drivers.basics.settings import Input, Mapped, Settings, is_built_in, split_surface
 from dustflux_drivers.basics.team import Team
@@ -26,6 +27,7 @@ from dustflux_drivers.weather.windows import with_settled_windows
 
 _WEATHER_ROUGHNESS_NAMES = ("fsr", "var244", "ZNT", "Z0M", "ZRUF", "SFCR", "sfcr", "SFCR_surface")
 _NAMES_OF_LEGENDS = {"slt": "ecmwf_soil", "soil_texture": "wrf_soil"}  # as --surface has always taken them
+_MANY_FILES, _MUCH_GRIB = 100, 2**29  # files, bytes; about half a second of listing
 
 
 @dataclass
@@ -89,7 +91,7 @@ class Catalog:
     def _add_surface(self, entry: Input, settings: Settings, holds: str) -> None:
         self.paths += _paths_of_datasets([entry])
         self.surfaces += self._taken(
-            _listed([*_files_among([entry]), *_datasets_among([entry])], settings, holds), settings
+            _listed([*_files_among([entry]), *_datasets_among([entry])], settings.variables, holds), settings
         )
 
     def _taken(self, listed: list[Contents], settings: Settings) -> Iterator[Contents]:
@@ -102,9 +104,9 @@ class Catalog:
 
 
 def list_inputs(settings: Settings, team: Team) -> list[Contents]:
-    """Return what the inputs hold, on the first rank. Each rank looks into its share of the files."""
+    """Return what the inputs hold, on the first rank. Each rank or helper process looks into a share of them."""
 
-    def checked_files() -> list[Source]:
+    def checked_files() -> list[InputFile]:
         if not settings.inputs:
             raise InputError("No input given. Name weather files, folders or patterns.")
         for name in settings.variables:
@@ -113,12 +115,18 @@ def list_inputs(settings: Settings, team: Team) -> list[Contents]:
         check_legend_names(settings.legend)
         return _files_among(settings.inputs)
 
-    in_files = team.spread(lambda own: _listed(own, settings, ""), team.from_root(checked_files))
-    return in_files + (team.on_root(lambda: _listed(_datasets_among(settings.inputs), settings, "")) or [])
+    def listed(files: list[InputFile]) -> list[Contents]:
+        grib_bytes = sum(file.path.stat().st_size for file in files if file.kind == "grib")
+        is_slow = len(files) >= _MANY_FILES or grib_bytes >= _MUCH_GRIB
+        work = partial(_listed, mapping=settings.variables, holds="")
+        return processes.spread(work, files, processes.cores_for(settings.threads) if is_slow else 1)
+
+    in_files = team.spread(listed, team.from_root(checked_files))
+    return in_files + (team.on_root(lambda: _listed(_datasets_among(settings.inputs), settings.variables, "")) or [])
 
 
-def _files_among(entries: Sequence[Input]) -> list[Source]:
-    return [*find_files(entry for entry in entries if isinstance(entry, str | os.PathLike))]
+def _files_among(entries: Sequence[Input]) -> list[InputFile]:
+    return find_files(entry for entry in entries if isinstance(entry, str | os.PathLike))
 
 
 def _datasets_among(entries: Sequence[Input]) -> list[InMemory]:
@@ -130,10 +138,10 @@ def _paths_of_datasets(entries: Sequence[Input]) -> list[Path]:
     return [Path(encoding["source"]) for encoding in encodings if "source" in encoding]
 
 
-def _listed(sources: Sequence[Source], settings: Settings, holds: str) -> list[Contents]:
+def _listed(sources: Sequence[Source], mapping: Mapping[str, Mapped], holds: str) -> list[Contents]:
     listed, grids = [], list[Grid]()
     for source in sources:
-        if contents := _read_contents(source, settings.variables, holds):
+        if contents := _read_contents(source, mapping, holds):
             if isinstance(source, InputFile):
                 contents = replace(contents, path=source.path)
             # A file's variables mostly hold one grid: compare it once.

@@ -7,12 +7,11 @@ from itertools import cycle, islice
 
 import numpy as np
 
-from dustflux.threads import thread_count
 from dustflux_drivers.basics.findings import Findings
+from dustflux_drivers.basics.processes import cores_for
 from dustflux_drivers.storage import handles
 from dustflux_drivers.weather.stepping import Weather
 
-MOST_THREADS = 4  # unless more are asked for: the machine may be shared, and each needs its own memory
 _SMALLEST_RUN = 2**23  # cell-steps; below this, start-up takes longer than the run
 
 Block = tuple[list[dict[str, np.ndarray]], Findings]
@@ -22,7 +21,7 @@ def threads_for(asked: int | None, weather: Weather, ranks: int) -> int:
     """Return how many threads share a run. Under MPI, the ranks do that instead."""
     if ranks > 1 or (asked is None and weather.grid.size * len(weather.steps) < _SMALLEST_RUN):
         return 1
-    return asked or min(thread_count("auto"), MOST_THREADS)
+    return cores_for(asked)
 
 
 def read_block(weather: Weather, steps: range) -> Block:

@@ -1,6 +1,7 @@
 """Legs of time and bands of rows give the bytes of one worker on the whole grid."""
 
 import os
+import subprocess
 import sys
 import threading
 import tracemalloc
@@ -244,3 +245,29 @@ def test_bands_bound_the_memory_and_decode_each_chunk_once(monkeypatch):
     assert (len(boxes), set(boxes.values())) == (3 * 2 * 12, {1})
     assert peaks[1] < peaks[0] / 2
     assert same_bytes("whole.nc", "10.nc")
+
+
+LISTING = """
+import os, sys
+from dustflux_drivers.cli import main
+from dustflux_drivers.weather import catalog
+read, parent = catalog._read_contents, os.getpid()
+def logged(*arguments):
+    open(f"{os.getpid() == parent}.log", "a").close()
+    return read(*arguments)
+catalog._read_contents, catalog._MANY_FILES = logged, 2
+sys.exit(main())
+"""
+
+
+def test_helper_processes_list_many_files(dustflux):
+    flags = ["run", wrf_days(6), "--threads", "2"]
+    alone = dustflux(*flags, "-o", "alone.nc").out
+    command = [sys.executable, "-c", LISTING, *flags, "-o", "helped.nc", "--overwrite"]
+    assert subprocess.check_output(command, text=True) == alone
+    assert same_bytes("alone.nc", "helped.nc")
+    assert [path.name for path in Path().glob("*.log")] == ["False.log"]
+    os.truncate("wrf/96.nc", 2000)
+    refusal = subprocess.run(command, capture_output=True, text=True)
+    assert (refusal.returncode, refusal.stderr.count("\n")) == (2, 1)
+    assert "96.nc is truncated" in refusal.stderr

@@ -1,0 +1,41 @@
+"""Helper processes, for work that threads cannot share because the file libraries take one thread at a time."""
+
+import multiprocessing
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from itertools import pairwise
+from typing import TypeVar
+
+from dustflux.threads import thread_count
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+MOST_CORES = 4  # unless more are asked for: the machine may be shared, and each worker needs its own memory
+
+
+def cores_for(asked: int | None) -> int:
+    """Return how many cores a command without MPI uses."""
+    return asked or min(thread_count("auto"), MOST_CORES)
+
+
+def spread(work: Callable[[list[Item]], list[Result]], items: list[Item], processes: int) -> list[Result]:
+    """Give each process a run of the items, and return the results in order. Where that is unsafe, do all here."""
+    processes = min(processes, len(items))
+    if processes < 2 or not _can_fork():
+        return work(items)
+    edges = [len(items) * number // processes for number in range(processes + 1)]
+    # A fork starts at once, and does not run the user's script again.
+    context = multiprocessing.get_context("fork")
+    with ProcessPoolExecutor(processes, context, signal.signal, (signal.SIGINT, signal.SIG_DFL)) as pool:
+        parts = pool.map(work, [items[first:stop] for first, stop in pairwise(edges)])
+        return [result for part in parts for result in part]
+
+
+def _can_fork() -> bool:
+    """Tell whether nothing here minds a fork: no other thread, no MPI, and no pool of which this is a worker."""
+    is_alone = threading.active_count() == 1 and multiprocessing.parent_process() is None
+    return sys.platform == "linux" and is_alone and "mpi4py.MPI" not in sys.modules
