@@ -29,6 +29,7 @@ bench: .venv/installed-all
 	$(BIN)/python benchmarks/from_fortran.py
 	$(BIN)/python benchmarks/replay.py
 	$(BIN)/python benchmarks/whole_runs.py
+	$(BIN)/python benchmarks/many_files.py
 	$(BIN)/python benchmarks/atlas_cost.py
 	$(BIN)/python benchmarks/remap.py
 	$(BIN)/python benchmarks/scoring.py

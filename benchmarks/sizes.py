@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 from step import DT, GLOBE, synthetic_case
-from timing import median_seconds, processor, verdict
+from timing import compare, medians, processor, sampled_seconds
 
 import dustflux
 from dustflux_drivers.cli.process import tune_process
@@ -24,6 +24,25 @@ def with_bins(
     model.by_size(model.step(DT, out=flux, **weather), out=bins)
 
 
+def elements_and_tracers(flux: np.ndarray) -> None:
+    """Print the cost of eight elements, and of adding them to tracers, against one NumPy pass over as many bytes."""
+    surface = dustflux.Surface(shape=GLOBE, soil_class="sand", source_area="china_2")
+    model = dustflux.EmissionModel(surface, elements="all")
+    parts = model.by_element(flux)
+    other = np.ones_like(parts)
+    samples = sampled_seconds(
+        {
+            "by_element": partial(model.by_element, flux, out=parts),
+            "one product": partial(np.multiply, other, flux, out=parts),
+            "add_to_tracers": partial(dustflux.add_to_tracers, other, parts, dt=DT, air_density=1.2, layer_depth=50),
+            "one sum": partial(np.add, other, parts, out=other),
+        }
+    )
+    print("eight elements")
+    compare(samples, "by_element", "one product")
+    compare(samples, "add_to_tracers", "one sum")
+
+
 def main() -> None:
     """Print each scheme's cost."""
     tune_process()
@@ -34,23 +53,23 @@ def main() -> None:
         surface, weather = synthetic_case(scheme, GLOBE)
         model = dustflux.EmissionModel(surface, scheme)
         bins = model.by_size(model.step(DT, **weather))
-        seconds = median_seconds(
+        samples = sampled_seconds(
             {
                 "default": default,
                 "bare": partial(model.step, DT, out=flux, **weather),
                 "with bins": partial(with_bins, model, flux, bins, weather),
             },
-            rounds=9,
         )
         print(
             f"{scheme}: "
-            + ", ".join(f"{name} {value / flux.size * 1e9:.2f}" for name, value in seconds.items())
+            + ", ".join(f"{name} {value / flux.size * 1e9:.2f}" for name, value in medians(samples).items())
             + " ns per cell"
         )
         if scheme == "gocart":
-            verdict("with bins / bare", seconds["with bins"] / seconds["bare"], at_most=GOCART_TARGET)
+            compare(samples, "with bins", "bare", at_most=GOCART_TARGET)
         else:
-            verdict("with bins / default", seconds["with bins"] / seconds["default"], at_most=TARGETS[scheme])
+            compare(samples, "with bins", "default", at_most=TARGETS[scheme])
+    elements_and_tracers(flux)
 
 
 if __name__ == "__main__":

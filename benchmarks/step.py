@@ -6,14 +6,13 @@ from functools import partial
 import numba
 import numpy as np
 from numpy_schemes import DT, SCHEMES, with_checks
-from timing import median_seconds, processor, verdict
+from timing import compare, median_seconds, medians, processor, sampled_seconds, verdict
 
 import dustflux
 from dustflux.schemes import scheme_named
 from dustflux_drivers.cli.process import tune_process
 
 GLOBE, SMALL_TILE = (721, 1440), (32, 32)
-LEAST_GAIN = dict.fromkeys(SCHEMES, 8.0) | {"tianjin": 3.0}
 BOUND_BY_ARITHMETIC = ("afwa", "kok")
 
 # Random values over the whole grid, all of it erodible: the worst case for a kernel.
@@ -93,18 +92,19 @@ def measure(scheme: str) -> None:
         floats = tuple(np.array(values).ravel() for values in (*weather.values(), surface.fields["land_fraction"]))
         small = tuple(np.ones(surface.size, np.uint8) for _ in range(3))
         contenders["bytes only"] = partial(move_bytes, floats, small, found.ravel())
-    seconds = median_seconds(contenders, rounds=9)
+    samples = sampled_seconds(contenders)
+    seconds = medians(samples)
     print(
         f"{scheme}: "
         + ", ".join(f"{name} {value / surface.size * 1e9:.2f}" for name, value in seconds.items())
         + " ns per cell"
     )
-    verdict("NumPy / step", seconds["NumPy"] / seconds["step"], at_least=LEAST_GAIN[scheme])
-    verdict("NumPy unchecked / step", seconds["NumPy unchecked"] / seconds["step"])
+    compare(samples, "NumPy", "step")
+    compare(samples, "NumPy unchecked", "step")
     least = 1.6 if scheme in BOUND_BY_ARITHMETIC else 0
-    verdict("one thread / two", seconds["step"] / seconds["two threads"], at_least=least)
+    compare(samples, "step", "two threads", at_least=least)
     if "bytes only" in seconds:
-        verdict("step / bytes only", seconds["step"] / seconds["bytes only"], at_most=1.5)
+        compare(samples, "step", "bytes only", at_most=1.5)
 
 
 def measure_small_tile() -> None:

@@ -7,7 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 
-def median_seconds(contenders: dict[str, Callable[[], object]], rounds: int = 15, calls: int = 5) -> dict[str, float]:
+def sampled_seconds(
+    contenders: dict[str, Callable[[], object]], rounds: int = 15, calls: int = 5
+) -> dict[str, list[float]]:
     """Time the contenders in turns, so that a change in the machine's load meets them all alike."""
     samples: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds):
@@ -17,6 +19,16 @@ def median_seconds(contenders: dict[str, Callable[[], object]], rounds: int = 15
             for _ in range(calls):
                 call()
             samples[name].append((time.perf_counter() - start) / calls)
+    return samples
+
+
+def median_seconds(contenders: dict[str, Callable[[], object]], rounds: int = 15, calls: int = 5) -> dict[str, float]:
+    """Return the medians of `sampled_seconds`."""
+    return medians(sampled_seconds(contenders, rounds, calls))
+
+
+def medians(samples: dict[str, list[float]]) -> dict[str, float]:
+    """Return each contender's median."""
     return {name: statistics.median(seconds) for name, seconds in samples.items()}
 
 
@@ -27,9 +39,18 @@ def processor() -> str:
     return next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.machine())
 
 
-def verdict(label: str, ratio: float, *, at_least: float = 0.0, at_most: float = float("inf")) -> None:
+def verdict(
+    label: str, ratio: float, *, at_least: float = 0.0, at_most: float = float("inf"), spread: str = ""
+) -> None:
     """Print a ratio beside its target, if it has one."""
     met = at_least <= ratio <= at_most
     target = f"at least {at_least:g}" if at_least else f"at most {at_most:g}"
     outcome = f" (target {target}: {'met' if met else 'MISSED'})" if at_least or at_most < float("inf") else ""
-    print(f"  {label}: {ratio:.2f}x{outcome}")
+    print(f"  {label}: {ratio:.2f}x{spread}{outcome}")
+
+
+def compare(samples: dict[str, list[float]], first: str, second: str, **target: float) -> None:
+    """Print the median of two contenders' ratio in each round, and its spread."""
+    ratios = [own / other for own, other in zip(samples[first], samples[second], strict=True)]
+    spread = f", {min(ratios):.2f} to {max(ratios):.2f}"
+    verdict(f"{first} / {second}", statistics.median(ratios), spread=spread, **target)

@@ -1,42 +1,44 @@
-"""Whole commands on synthetic global weather in new CDS files: threads, ranks and formats. They run in turns."""
+"""Whole commands on synthetic global weather: threads and ranks against two processes, in each format."""
 
 import argparse
-import shutil
-import statistics
-import subprocess
-import sys
+import os
 import tempfile
-import time
+from collections.abc import Callable
+from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import deflate
 import h5py
-import netCDF4
-from global_weather import STEPS_PER_FILE, World
-from timing import processor, verdict
+from commands import Case, at_once, in_turns
+from global_weather import World
+from timing import compare, processor
 
-BIN = Path(sys.executable).parent
-# What is set against what, and the most that it may take.
-RATIOS = [
-    ("threads", "two halves", 1.15),
-    ("two ranks", "two halves", 1.15),
-    ("hemco", "one thread", 2.5),
-    ("one thread", "libdeflate alone", 1.5),
-]
+MOST_BEYOND_TWO_HALVES, MOST_BEYOND_PLAIN, MOST_BEYOND_INFLATING = 1.15, 2.5, 1.5
+# CMAQ's usual grid of 12 km over the United States.
+GRIDDESC = "' '\n'LAM'\n2 33. 45. -97. -97. 40.\n' '\n'12US1'\n'LAM' -2556000. -1728000. 12000. 12000. 459 299 1\n' '\n"
 
 
-def write_days(folder: Path, days: int) -> list[Path]:
-    """Write one day, and copies of it with later times."""
-    world, files = World(), [folder / f"day_{day:03}.nc" for day in range(days)]
-    world.write_surface(folder / "surface.nc")
-    world.write_new_cds(files[0], 0)
-    for day, path in enumerate(files[1:], 1):
-        shutil.copyfile(files[0], path)
-        with netCDF4.Dataset(path, "a") as file:
-            file["valid_time"][:] += day * STEPS_PER_FILE
-    return files
+class Part(NamedTuple):
+    """An input format and an output, with enough days for ten seconds on two cores."""
+
+    kind: str
+    days: int
+    flags: tuple[str, ...] = ()
+
+
+PARTS = {
+    "new-cds": Part("new-cds", 36),
+    "split": Part("new-cds", 24, ("--split", "daily")),
+    "hemco": Part("new-cds", 16, ("--format", "hemco")),
+    "cmaq": Part("new-cds", 16, ("--format", "cmaq", "--onto", "GRIDDESC")),
+    "cmaq-globe": Part("new-cds", 2, ("--format", "cmaq")),  # 2.2 GB a day
+    "old-cds": Part("old-cds", 64),
+    "grib": Part("grib", 48),
+    "wrfout": Part("wrfout", 32),
+    "wrfchem": Part("wrfout", 16, ("--format", "wrfchem")),
+}
 
 
 def inflate(files: list[Path]) -> None:
@@ -49,60 +51,63 @@ def inflate(files: list[Path]) -> None:
                     deflate.zlib_decompress(array.id.read_direct_chunk(corner)[1], size)
 
 
-def at_once(*commands: list[Any]) -> None:
-    """Run some commands side by side."""
-    running = [
-        subprocess.Popen(list(map(str, own)), stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL) for own in commands
+def write_bytes(path: Path, size: int) -> None:
+    """Do nothing but put so many bytes on the disk."""
+    block = memoryview(os.urandom(2**22))
+    with path.open("wb") as stream:
+        for start in range(0, size, len(block)):
+            stream.write(block[: size - start])
+        stream.flush()
+        os.fsync(stream.fileno())
+
+
+def measure(folder: Path, name: str, rounds: int) -> None:
+    """Print one part's figures."""
+    kind, days, flags = PARTS[name]
+    case, alone = Case(folder, World(), kind, days), ("--threads", 1)
+    (folder / "GRIDDESC").write_text(GRIDDESC)
+    flags = tuple(str(folder / flag) if flag == "GRIDDESC" else flag for flag in flags)
+    output = "%j.nc" if "--split" in flags else "dust.nc"
+    run = partial(case.run, *flags, output=output)
+    halves = [
+        run(*alone, days=own, output=f"{own.start}_{output}") for own in (slice(0, days // 2), slice(days // 2, days))
     ]
-    if max(abs(process.wait()) for process in running):
-        raise RuntimeError("a command failed")
+    contenders: dict[str, Callable[[], object]] = {
+        "two halves": partial(at_once, *halves),
+        "threads": partial(at_once, run()),
+        "two ranks": partial(at_once, run(ranks=2)),
+        "one thread": partial(at_once, run(*alone)),
+    }
+    case.clear_outputs()
+    contenders["threads"]()  # compiles, and fills the page cache
+    written = sum(path.stat().st_size for path in case.outputs.iterdir())
+    if name == "new-cds":
+        contenders["libdeflate alone"] = partial(inflate, case.files)
+    if "--format" in flags:
+        contenders["plain output"] = partial(at_once, case.run(*alone))
+        contenders["writing alone"] = partial(write_bytes, case.outputs / "bytes", written)
+
+    print(f"{name}: {days} days, {case.cell_steps:.3g} cell-steps, {written / case.cell_steps:.2f} bytes out for each")
+    seconds = in_turns(contenders, rounds, case.clear_outputs)
+    for shared in ("threads", "two ranks"):
+        compare(seconds, shared, "two halves", at_most=MOST_BEYOND_TWO_HALVES)
+    if "libdeflate alone" in seconds:
+        compare(seconds, "one thread", "libdeflate alone", at_most=MOST_BEYOND_INFLATING)
+    if "plain output" in seconds:
+        compare(seconds, "one thread", "plain output", at_most=MOST_BEYOND_PLAIN)
+        compare(seconds, "writing alone", "plain output")
 
 
 def main() -> None:
-    """Print each contender's median and spread, and the ratios."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=36, help="enough for ten seconds on two cores")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; default: all")
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--folder", type=Path, help="keep the weather here; by default each part's goes in TMPDIR")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        files = write_days(folder, options.days)
-
-        def run(inputs: list[Path], output: str, *flags: object) -> list[Any]:
-            return [
-                BIN / "dustflux",
-                "run",
-                *inputs,
-                "--surface",
-                folder / "surface.nc",
-                *flags,
-                "-o",
-                folder / output,
-                "--overwrite",
-            ]
-
-        half, alone = len(files) // 2, ("--threads", 1)
-        contenders = {
-            "one thread": lambda: at_once(run(files, "a", *alone)),
-            "two halves": lambda: at_once(run(files[:half], "a", *alone), run(files[half:], "b", *alone)),
-            "threads": lambda: at_once(run(files, "a")),
-            "two ranks": lambda: at_once([BIN / "mpiexec", "-n", 2, *run(files, "a")]),
-            "hemco": lambda: at_once(run(files, "a", *alone, "--format", "hemco")),
-            "libdeflate alone": lambda: inflate(files),
-        }
-        at_once(run(files[:1], "a", "--format", "hemco"))  # compiles
-        seconds: dict[str, list[float]] = {label: [] for label in contenders}
-        for _, (label, contender) in product(range(options.rounds), contenders.items()):
-            start = time.perf_counter()
-            contender()
-            seconds[label].append(time.perf_counter() - start)
-    print(f"{options.days} days of 721 x 1440 cells, {processor()}")
-    for label, own in seconds.items():
-        print(f"  {label}: {statistics.median(own):.1f} s ({min(own):.1f} to {max(own):.1f})")
-    for first, second, most in RATIOS:
-        verdict(
-            f"{first} / {second}", statistics.median(seconds[first]) / statistics.median(seconds[second]), at_most=most
-        )
+    print(f"{processor()}, {os.cpu_count()} cores; synthetic weather on 721 x 1440 cells, from the page cache")
+    for name in options.parts or PARTS:
+        with tempfile.TemporaryDirectory() as temporary:
+            measure(options.folder or Path(temporary), name, options.rounds)
 
 
 if __name__ == "__main__":
