@@ -1,8 +1,7 @@
 """Workers that need nothing from each other: the ranks of a team, or else threads."""
 
-import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import TypeVar
 
 from dustflux_drivers.basics.team import Team
@@ -17,7 +16,7 @@ class Crew:
         self.team = team or Team()
         self.size = self.team.size * threads
         self.own = range(self.team.rank * threads, (self.team.rank + 1) * threads)
-        self.has_failed = threading.Event()  # in this process; long work should look at it, and give up
+        self._failures: list[BaseException] = []
 
     def each(self, work: Callable[[int], Result]) -> list[Result]:
         """Call `work` with each worker's number, and return this process's results. A failure reaches all ranks."""
@@ -29,17 +28,24 @@ class Crew:
         """Return a worker's run of so many items."""
         return range(-(-count * worker // self.size), -(-count * (worker + 1) // self.size))
 
+    def check(self) -> None:
+        """End a thread's work if another thread has failed, or the user has interrupted."""
+        if self._failures:
+            raise CancelledError
+
     def _in_threads(self, work: Callable[[int], Result]) -> list[Result]:
         def watched(worker: int) -> Result:
             try:
                 return work(worker)
-            except BaseException:
-                self.has_failed.set()
+            except BaseException as error:
+                self._failures.append(error)
                 raise
 
         with ThreadPoolExecutor(len(self.own), "dustflux-worker") as pool:
             try:
                 return list(pool.map(watched, self.own))
-            except KeyboardInterrupt:
-                self.has_failed.set()
-                raise
+            except CancelledError:
+                pass
+            except KeyboardInterrupt as interrupt:
+                self._failures.append(interrupt)
+        raise self._failures[0]

@@ -15,6 +15,8 @@ from typing import BinaryIO, NamedTuple, Self, TypeAlias
 import numpy as np
 from isal import isal_zlib as zlib
 
+from dustflux import InputError
+
 # ISA-L's level 0 is ten times as fast as zlib's level 1, for a quarter more bytes. Its levels 1 and 2
 # give different bytes from one process to the next.
 _LEVEL = 0
@@ -118,20 +120,24 @@ class Spool:
 
 
 class Spooled:
-    """The records of some finished spools, given the number of each one's first. Any thread may read them."""
+    """So many records in finished spools, given the number of each one's first. Any thread may read them."""
 
-    def __init__(self, paths: dict[int, Path]) -> None:
-        self._paths, self._firsts = paths, sorted(paths)
+    def __init__(self, paths: dict[int, Path], count: int) -> None:
+        self._paths, self._firsts = paths, sorted({*paths, count})
         self._starts: dict[int, array[int]] = {}
 
     def read(self, record: int) -> Record:
         """Return a record."""
-        first = self._firsts[bisect_right(self._firsts, record) - 1]
+        following = bisect_right(self._firsts, record)
+        first, stop = self._firsts[following - 1 : following + 1]
         with self._paths[first].open("rb") as stream:
             if first not in self._starts:
                 self._starts[first] = _record_starts(stream)
-            if record - first >= len(self._starts[first]) - 1:
-                raise OSError(f"{self._paths[first]} is truncated")
+            if (found := len(self._starts[first]) - 1) != stop - first:
+                raise InputError(
+                    f"{self._paths[first]} holds {found:,} records in place of {stop - first:,}: something else has "
+                    "changed it. Start again with --overwrite."
+                )
             stream.seek(self._starts[first][record - first])
             planes: Record = []
             while (header := stream.read(_HEADER.size)) != _END_OF_RECORD:

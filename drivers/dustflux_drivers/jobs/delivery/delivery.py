@@ -135,11 +135,10 @@ class Delivery:
         prepared = self._prepared_by_all(records, workshop) if is_laborious and len(self.files) == 1 else None
 
         def write_share(worker: int) -> dict[Path, float]:
-            own, kilograms = prepared or self._prepared(records), {}
+            own, kilograms = _watched(prepared or self._prepared(records), crew), {}
             for index in crew.share(len(lacking), worker):
-                if not crew.has_failed.is_set():
-                    with workshop.whole(path := lacking[index], worker) as temporary:
-                        kilograms[path] = self._write_file(temporary, self.files[path], own, attributes)
+                with workshop.whole(path := lacking[index], worker) as temporary:
+                    kilograms[path] = self._write_file(temporary, self.files[path], own, attributes)
             return kilograms
 
         masses = {path: found.get(FILE_MASS_MARK, 0.0) for path, found in finished.items()}
@@ -178,14 +177,13 @@ class Delivery:
         count = len(self.writer.frames if self.writer.prepares else self.writer.periods)
 
         def prepare_share(worker: int) -> None:
-            own = self._prepared(records)
+            own = _watched(self._prepared(records), crew)
             with Spool(scratch(worker)) as spool:
                 for record in crew.share(count, worker):
-                    if not crew.has_failed.is_set():
-                        spool.append(as_bytes(own.read(record)))
+                    spool.append(as_bytes(own.read(record)))
 
         crew.each(prepare_share)
-        spools = Spooled({crew.share(count, worker).start: scratch(worker) for worker in range(crew.size)})
+        spools = Spooled({crew.share(count, worker).start: scratch(worker) for worker in range(crew.size)}, count)
         return self._prepared(records)._replace(read=spools.read)
 
     def _account(self, kilograms: float, mass_per_area: np.ndarray) -> list[str]:
@@ -206,3 +204,13 @@ class Delivery:
             remap = remapping.flux if plane.name.startswith("dust_emission") else remapping.mean
             planes.append(plane_of(plane.name, plane.layer, remap(values_of(plane))))
         return planes
+
+
+def _watched(records: Records, crew: Crew) -> Records:
+    """Return records that can be read only until one of the crew fails."""
+
+    def read(record: int) -> Record:
+        crew.check()
+        return records.read(record)
+
+    return records._replace(read=read)

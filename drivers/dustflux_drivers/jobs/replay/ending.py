@@ -44,9 +44,8 @@ def write_outputs(run_plan: RunPlan, ending: Ending, first_steps: list[int], cre
         put_in_place(unfinished, path)
 
     first_records = np.searchsorted(run_plan.periods.first_steps, first_steps).tolist()
-    spools = Spooled(
-        {record: folder.file("records", step) for record, step in zip(first_records, first_steps, strict=True)}
-    )
+    paths = {record: folder.file("records", step) for record, step in zip(first_records, first_steps, strict=True)}
+    spools = Spooled(paths, len(run_plan.periods))
     return run_plan.delivery.write(
         Records(spools.read, ending.following, fixed_shares(run_plan.settings)),
         ending.attributes,

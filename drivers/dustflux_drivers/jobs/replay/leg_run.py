@@ -4,6 +4,7 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 from dustflux import __version__
@@ -113,8 +114,7 @@ class LegRun:
                 for band in self._bands:
                     for _, packed in cleanup.enter_context(closing(self._packed(band, turn))):
                         spool.do(partial(_append, packed=packed))
-            records = len(self._run_plan.periods.ending_in(turn))
-            yield turn.stop, _whole_records(Spooled({0: waiting}), records, len(self._bands))
+            yield turn.stop, _whole_records(waiting, len(self._run_plan.periods.ending_in(turn)), len(self._bands))
 
     def _cells(self) -> Fields:
         return joined([band.stream.gather(band.tile.snapshot()) for band in self._bands])
@@ -145,6 +145,7 @@ def _pack_all(pieces: list[list[Fields]]) -> list[bytes]:
     return [pack(joined(list(tiles))) for tiles in zip(*pieces, strict=True)]
 
 
-def _whole_records(waiting: Spooled, records: int, bands: int) -> Iterator[bytes]:
+def _whole_records(path: Path, records: int, bands: int) -> Iterator[bytes]:
+    waiting = Spooled({0: path}, records * bands)
     for record in range(records):
         yield as_bytes(of_bands([waiting.read(band * records + record) for band in range(bands)]))

@@ -97,7 +97,7 @@ class Relay:
                 # The first rank sees only its own pace, which is the others' too.
                 self._bar.update(min(taken * self._crew.team.size, self._count - self._bar.n))
                 is_due = time.monotonic() - saved_at >= self._run_plan.settings.checkpoint_every
-                wishes = self._sharing.all_gather((self._stop.is_due() or self._crew.has_failed.is_set(), is_due))
+                wishes = self._sharing.all_gather((self._stop.is_due(), is_due))
                 if any(must_stop for must_stop, _ in wishes):
                     return False
                 if any(due for _, due in wishes):

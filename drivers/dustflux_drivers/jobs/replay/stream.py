@@ -49,6 +49,8 @@ class Stream:
     """One rank's end of a plan, on the whole grid or on one band of it. All ranks must make the same calls."""
 
     def __init__(self, team: Team, plan: Plan, threads: int | None = 1, band: slice | None = None) -> None:
+        if band is None and threads is None and len(plan.weather.bands()) > 1:
+            threads = 1  # each would hold long chunks of the whole grid
         band = band or slice(0, plan.weather.grid.size)
         self._copies = [plan.weather.on_band(band) for _ in range(threads_for(threads, plan.weather, team.size))]
         self.team, self.weather, self.steps = team, self._copies[0], plan.weather.steps

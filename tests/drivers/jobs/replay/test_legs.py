@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import threading
+import time
 import tracemalloc
 from collections import Counter
 from pathlib import Path
@@ -16,8 +17,10 @@ from hypothesis import strategies as st
 
 from dustflux.schemes import scheme_names
 from dustflux_drivers import run
+from dustflux_drivers.basics.crew import Crew
 from dustflux_drivers.jobs.replay import tile
 from dustflux_drivers.jobs.replay.legs import divide, is_faster_than_sharing
+from dustflux_drivers.jobs.replay.run_files import RunFiles
 from dustflux_drivers.storage import hdf5_chunks
 from dustflux_drivers.weather import stepping
 from files import BARE_SAND, SAND, gusty, output, save, surface_map, wrfout
@@ -271,3 +274,32 @@ def test_helper_processes_list_many_files(dustflux):
     refusal = subprocess.run(command, capture_output=True, text=True)
     assert (refusal.returncode, refusal.stderr.count("\n")) == (2, 1)
     assert "96.nc is truncated" in refusal.stderr
+
+
+def test_a_spool_that_something_else_added_to_is_refused(refused, monkeypatch):
+    conclude = RunFiles.conclude
+
+    def meddle(*arguments, **more):
+        spool = Path("out.nc.partial/records")
+        spool.write_bytes(2 * spool.read_bytes())
+        return conclude(*arguments, **more)
+
+    monkeypatch.setattr(RunFiles, "conclude", meddle)
+    assert "60 records in place of 30" in refused("run", save(gusty(), "in.nc"), *BARE_SAND, "-o", "out.nc")
+
+
+def test_a_thread_that_fails_ends_the_others_and_is_the_one_reported():
+    crew = Crew(threads=3)
+
+    def work(worker):
+        if worker == 2:
+            raise OSError("the disk is full")
+        for _ in range(6000):
+            crew.check()
+            time.sleep(0.01)
+        outlasted.append(worker)
+
+    outlasted = []
+    with pytest.raises(OSError, match="is full"):
+        crew.each(work)
+    assert outlasted == []
