@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dustflux_kernels import ranges
-from dustflux_kernels.cells import BLOCK, ONE, ZERO, Cells, at, index, outside, positive_part, single
+from dustflux_kernels.cells import ONE, ZERO, Cells, at, outside, positive_part, single
 from dustflux_kernels.compiler import cell_formula, cell_loop
 from dustflux_kernels.elementary import log
 from dustflux_kernels.instructions import use_widest_vectors
@@ -103,18 +103,12 @@ def split_flux(
 ) -> None:
     """Fill out[:, first:] with the flux times the shares of `split`, without storing those."""
     use_widest_vectors()
-    totals = np.empty(BLOCK, np.float32)
-    for start in range(0, flux.size, BLOCK):
-        count = min(BLOCK, flux.size - start)
-        for own in range(count):
-            cell, total = index(start + own), ZERO
-            for size in range(BINS):
-                source = at(silt_source, cell) if size else at(clay_source, cell)
-                total += source * shares[size] * excess(onsets[size], slownesses[cell])
-            totals[own] = total if total > ZERO else ONE
+    rows = (out[0, first:], out[1, first:], out[2, first:], out[3, first:], out[4, first:])
+    for cell in range(flux.size):
+        clay, silt = at(clay_source, cell), at(silt_source, cell)
+        slowness, whole, total = slownesses[cell], flux[cell], ZERO
         for size in range(BINS):
-            target, sources = out[size, first + start : first + start + count], silt_source if size else clay_source
-            share, onset = shares[size], onsets[size]
-            for own in range(count):
-                cell = index(start + own)
-                target[own] = at(sources, cell) * share * excess(onset, slownesses[cell]) / totals[own] * flux[cell]
+            total += (silt if size else clay) * shares[size] * excess(onsets[size], slowness)
+        for size in range(BINS):
+            lifted = (silt if size else clay) * shares[size] * excess(onsets[size], slowness)
+            rows[size][cell] = lifted / (total if total > ZERO else ONE) * whole
