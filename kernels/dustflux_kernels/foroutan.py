@@ -11,21 +11,8 @@ from dustflux_kernels.compiler import cell_formula, cell_loop
 from dustflux_kernels.elementary import log
 from dustflux_kernels.fecan import fecan
 from dustflux_kernels.instructions import use_widest_vectors
-from dustflux_kernels.outputs import (
-    EMITTING,
-    MOIST_SOIL,
-    RAIN,
-    SNOW,
-    Outputs,
-)
-from dustflux_kernels.saltation import (
-    held,
-    plant_density,
-    plant_shelter,
-    stone_shelter,
-    store_result,
-    white,
-)
+from dustflux_kernels.outputs import EMITTING, MOIST_SOIL, RAIN, SNOW, Outputs
+from dustflux_kernels.saltation import held, plant_density, plant_shelter, stone_shelter, store_result, white
 
 # The dry thresholds of coarse sand, fine sand, silt and clay, for which the peer takes air of 1.227 kg m-3.
 _COARSE, _FINE, _SILT, _CLAY = (

@@ -9,16 +9,8 @@ from dustflux_kernels.elementary import exp, log
 from dustflux_kernels.fecan import Moisture, moisture_factor
 from dustflux_kernels.instructions import use_widest_vectors
 from dustflux_kernels.masks import uncovered
-from dustflux_kernels.outputs import (
-    Outputs,
-)
-from dustflux_kernels.saltation import (
-    Air,
-    closing_mask,
-    held,
-    impossible_air,
-    store_result,
-)
+from dustflux_kernels.outputs import Outputs
+from dustflux_kernels.saltation import Air, closing_mask, held, impossible_air, store_result
 
 _BEST_THRESHOLD = single(0.16)  # m s-1, at the standard density
 _PER_ROOT_STANDARD_DENSITY = single(1.225**-0.5)

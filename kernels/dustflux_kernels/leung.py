@@ -9,16 +9,9 @@ from dustflux_kernels.compiler import cell_formula, cell_loop
 from dustflux_kernels.elementary import cube_root
 from dustflux_kernels.fecan import Moisture, moisture_factor
 from dustflux_kernels.instructions import use_widest_vectors
-from dustflux_kernels.intermittency import (
-    HEAT_CAPACITY,
-    IMPACT_PER_FLUID,
-    intermittency,
-    lifting,
-)
+from dustflux_kernels.intermittency import HEAT_CAPACITY, IMPACT_PER_FLUID, intermittency, lifting
 from dustflux_kernels.masks import uncovered
-from dustflux_kernels.outputs import (
-    Outputs,
-)
+from dustflux_kernels.outputs import Outputs
 from dustflux_kernels.saltation import (
     Air,
     Plants,

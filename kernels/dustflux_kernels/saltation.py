@@ -7,16 +7,7 @@ from dustflux_kernels.cells import ONE, ZERO, Cells, at, given, outside, positiv
 from dustflux_kernels.compiler import cell_formula
 from dustflux_kernels.elementary import exp, log
 from dustflux_kernels.masks import FREEZING_POINT
-from dustflux_kernels.outputs import (
-    EMITTING,
-    FROZEN_SOIL,
-    MOIST_SOIL,
-    SNOW,
-    VEGETATION,
-    WEAK_WIND,
-    Outputs,
-    store_flux,
-)
+from dustflux_kernels.outputs import EMITTING, FROZEN_SOIL, MOIST_SOIL, SNOW, VEGETATION, WEAK_WIND, Outputs, store_flux
 
 _LEAF_PER_LOG = single(-2.0)  # G = 1 - exp(-LAI / 2)
 _LEAST_OPEN = single(1e-3)  # of a wholly green cell, so that its leaf area is finite

@@ -14,17 +14,8 @@ from dustflux_kernels.cells import BLOCK, ONE, ZERO, Cells, at, index, outside, 
 from dustflux_kernels.compiler import cell_formula, cell_loop
 from dustflux_kernels.elementary import exp, log, power
 from dustflux_kernels.instructions import use_widest_vectors
-from dustflux_kernels.outputs import (
-    EMITTING,
-    Outputs,
-)
-from dustflux_kernels.saltation import (
-    Air,
-    held,
-    impossible_air,
-    plant_density,
-    store_result,
-)
+from dustflux_kernels.outputs import EMITTING, Outputs
+from dustflux_kernels.saltation import Air, held, impossible_air, plant_density, store_result
 
 CLASSES = 100
 LOG_STEP = 0.11 * math.log(2)  # between the diameters of successive classes

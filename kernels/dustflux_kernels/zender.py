@@ -10,9 +10,7 @@ from dustflux_kernels.compiler import cell_loop
 from dustflux_kernels.fecan import Moisture, fill_moisture_factors
 from dustflux_kernels.instructions import use_widest_vectors
 from dustflux_kernels.masks import uncovered
-from dustflux_kernels.outputs import (
-    Outputs,
-)
+from dustflux_kernels.outputs import Outputs
 from dustflux_kernels.saltation import (
     Air,
     Plants,
