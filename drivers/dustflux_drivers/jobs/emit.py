@@ -20,7 +20,7 @@ from dustflux_drivers.basics.settings import Input, Settings
 from dustflux_drivers.basics.team import Team
 from dustflux_drivers.jobs.replay import provenance
 from dustflux_drivers.jobs.replay.stream import Fields, Stream
-from dustflux_drivers.jobs.replay.tile import TileRun, memory_of, scheme_demand, warm_up_steps
+from dustflux_drivers.jobs.replay.tile import TileRun, memory_of, remembers_only_rain, scheme_demand, warm_up_steps
 from dustflux_drivers.outputs.cf import CfWriter
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.storage import handles
@@ -140,7 +140,8 @@ def _lazily(job: _Job, layers: dict[str, int]) -> dict[str, np.ndarray]:
 
     weather, ends = job.plan.weather, np.r_[0, job.periods.last_steps + 1]
     least, edges = _BLOCK_PER_WARM_UP * int(memory_of(job.settings) // weather.steps.nominal), [0]
-    for record in np.unique(np.searchsorted(ends, weather.chunk_starts())).tolist():
+    cuts = weather.chunk_starts() if remembers_only_rain(job.settings) else np.array([0])
+    for record in np.unique(np.searchsorted(ends, cuts)).tolist():
         if record < len(job.periods) and ends[record] - ends[edges[-1]] >= max(least, 1):
             edges.append(record)
     blocks = [range(*pair) for pair in pairwise([*edges, len(job.periods)])]

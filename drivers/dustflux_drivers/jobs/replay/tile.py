@@ -67,7 +67,8 @@ def fixed_shares(settings: Settings) -> np.ndarray | None:
 
 def remembers_only_rain(settings: Settings) -> bool:
     """Tell whether the scheme is known to carry nothing but the rain clock from step to step, as all of ours do."""
-    return scheme_named(settings.scheme).emit.__module__.startswith("dustflux.")
+    scheme = scheme_named(settings.scheme)
+    return scheme.is_stateless or scheme.__module__.startswith("dustflux.")
 
 
 def memory_of(settings: Settings) -> float:

@@ -15,8 +15,9 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dustflux.schemes import scheme_names
-from dustflux_drivers import run
+from dustflux import schemes
+from dustflux.schemes import FormulaScheme, scheme_names
+from dustflux_drivers import emit, run
 from dustflux_drivers.basics.crew import Crew
 from dustflux_drivers.jobs.replay import tile
 from dustflux_drivers.jobs.replay.legs import divide, is_faster_than_sharing
@@ -102,6 +103,27 @@ def test_an_initial_state_reaches_into_later_legs(dustflux, workers):
     dustflux(*flags, "-o", "two.nc", "--threads", 2)
     assert len(workers) == 3
     assert same_bytes("one.nc", "two.nc")
+
+
+@pytest.mark.parametrize("promises", [False, True])
+def test_time_is_divided_for_a_users_scheme_only_if_it_keeps_nothing(monkeypatch, workers, promises):
+    class Crusting(FormulaScheme):
+        fields, is_stateless, supply = ("wind_speed",), promises, 1e-9
+
+        def flux(self, wind_speed):
+            self.supply *= 1 if promises else 0.99
+            return self.supply * wind_speed
+
+    monkeypatch.setitem(schemes._SCHEMES, "crusting", Crusting)
+    weather, settings = gusty(400), {"scheme": "crusting", "set": {"soil_class": "sand", "green_fraction": 0}}
+    run(save(weather, "in.nc"), "one.nc", **settings)
+    run("in.nc", "two.nc", threads=2, **settings)
+    assert len(workers) == (3 if promises else 1)
+    assert same_bytes("one.nc", "two.nc")
+    lazy = emit(weather.chunk(valid_time=10), **settings).dust_emission
+    assert (len(lazy.chunks[0]) > 1) == promises
+    assert lazy[300:].max() > 0
+    np.testing.assert_array_equal(lazy, output("one.nc").dust_emission)
 
 
 def wrf_days(days):
