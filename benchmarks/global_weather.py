@@ -19,7 +19,7 @@ _IDS = {"u10": 165, "v10": 166, "tp": 228}
 
 
 class World:
-    """Continents with deserts, and smooth winds and rain belts that drift over them. 4-5% of the cells emit."""
+    """Continents with deserts, and smooth winds and rain belts that drift over them. About 3% of the cells emit."""
 
     def __init__(self, shape: tuple[int, int] = (721, 1440)) -> None:
         self.shape, self._random = shape, np.random.default_rng(0)
@@ -28,6 +28,7 @@ class World:
         height = self._smooth(3.0)
         self.land = np.clip((height - np.quantile(height, 1 - LAND_SHARE)) * 40 + 0.5, 0, 1).astype(np.float32)
         self.soil = np.where(self.land > 0.5, 1 + np.digitize(self._smooth(2.5), [-0.6, 0.9, 1.3]), 0)
+        self.soil[abs(self.latitude) > 59] = 0  # dustflux knows the ice sheets, and the baselines do not
         self._dampness = self._smooth(3.5)
         self.green = (self.land * np.clip(0.15 + 0.3 * self._dampness, 0, 0.9)).astype(np.float32)
         self._patterns = [self._smooth(steepness) for steepness in (3.0, 3.0, 3.0, 3.0, 2.2)]

@@ -33,7 +33,7 @@ PARTS = {
     "split": Part("new-cds", 24, ("--split", "daily")),
     "hemco": Part("new-cds", 16, ("--format", "hemco")),
     "cmaq": Part("new-cds", 16, ("--format", "cmaq", "--onto", "GRIDDESC")),
-    "cmaq-globe": Part("new-cds", 2, ("--format", "cmaq")),  # 2.2 GB a day
+    "cmaq-globe": Part("new-cds", 4, ("--format", "cmaq")),  # 2.2 GB a day
     "old-cds": Part("old-cds", 64),
     "grib": Part("grib", 48),
     "wrfout": Part("wrfout", 32),
