@@ -79,7 +79,7 @@ def test_an_inventory_takes_the_atlas(dustflux):
 def test_ice_does_not_emit_from_a_soil_map(dustflux, flags):
     save(world(slt=1, swvl1=0.02), "in.nc")
     assert "ice sheets" in dustflux("run", "in.nc", *BARE, *DRY, *flags, "-o", "out.nc").out
-    flux = output().dust_emission[0]
+    flux = output().dust_emission[0].swap_dims(y="latitude", x="longitude")
     assert flux.sel(latitude=slice(-60, -90)).max() == 0 == flux.sel(latitude=73, longitude=321)
     assert flux.sel(latitude=65, longitude=101) == flux.sel(latitude=25, longitude=11) > 0
 

@@ -29,8 +29,14 @@ from files import BARE_SAND, SAND, gusty, output, save, surface_map, wrfout
 
 @pytest.fixture
 def workers(monkeypatch):
-    """The threads that take steps."""
-    seen, advance = set(), tile.TileRun.advance
+    """The threads that take steps. They start together, or on a busy machine one could do two workers' work."""
+    seen, advance, each = set(), tile.TileRun.advance, Crew.each
+
+    def together(crew, work):
+        start = threading.Barrier(len(crew.own))
+        return each(crew, lambda worker: (start.wait(), work(worker))[1])
+
+    monkeypatch.setattr(Crew, "each", together)
     monkeypatch.setattr(tile.TileRun, "advance", lambda *given: seen.add(threading.current_thread()) or advance(*given))
     return seen
 
