@@ -1,19 +1,19 @@
 """A step from a Fortran host that has bound its arrays, against the same step from Python. They run in turns."""
 
-import statistics
+import os
 import subprocess
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from timing import processor, verdict
+from timing import compare, medians, processor
 
 import dustflux
 from dustflux_drivers.couplers.library import build_library
 
 TARGETS = {721 * 1440: 1.2, 100 * 100: 2.0}  # by cells
-CELL_STEPS, ROUNDS = 5e8, 7
+CELL_STEPS, ROUNDS = 3e7, 101
 
 # For each count of steps that it reads, it prints their seconds.
 HOST = """
@@ -68,17 +68,17 @@ def measure(folder: Path, cells: int) -> None:
             for _ in range(steps):
                 model.step(3600.0, out=fields[4], **weather)
             pairs.append((fortran, time.perf_counter() - start))
-    ratios = [fortran / python for fortran, python in pairs[1:]]
-    costs = (1e6 * statistics.median(own) / steps for own in zip(*pairs[1:], strict=True))
-    print("{:,} cells: Fortran {:.0f} us, Python {:.0f} us".format(cells, *costs))
-    verdict(
-        f"Fortran / Python ({min(ratios):.2f} to {max(ratios):.2f})", statistics.median(ratios), at_most=TARGETS[cells]
-    )
+    samples = dict(zip(("Fortran", "Python"), map(list, zip(*pairs[1:], strict=True)), strict=True))
+    costs = ", ".join(f"{name} {1e6 * seconds / steps:.0f} us" for name, seconds in medians(samples).items())
+    print(f"{cells:,} cells: {costs}")
+    compare(samples, "Fortran", "Python", at_most=TARGETS[cells])
 
 
 def main() -> None:
     """Build the host, and time both sizes."""
     print(processor())
+    if hasattr(os, "sched_setaffinity"):  # the cores of a shared machine differ in pace
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         build_library(folder, overwrite=False)

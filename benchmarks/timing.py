@@ -6,9 +6,11 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+_MANY_ROUNDS = 20  # the range of more only shows the machine's worst moment
+
 
 def sampled_seconds(
-    contenders: dict[str, Callable[[], object]], rounds: int = 15, calls: int = 5
+    contenders: dict[str, Callable[[], object]], rounds: int = 75, calls: int = 2
 ) -> dict[str, list[float]]:
     """Time the contenders in turns, so that a change in the machine's load meets them all alike."""
     samples: dict[str, list[float]] = {name: [] for name in contenders}
@@ -52,5 +54,8 @@ def verdict(
 def compare(samples: dict[str, list[float]], first: str, second: str, **target: float) -> None:
     """Print the median of two contenders' ratio in each round, and its spread."""
     ratios = [own / other for own, other in zip(samples[first], samples[second], strict=True)]
-    spread = f", {min(ratios):.2f} to {max(ratios):.2f}"
+    if len(ratios) > _MANY_ROUNDS:
+        spread = ", middle half {:.2f} to {:.2f}".format(*statistics.quantiles(ratios)[::2])
+    else:
+        spread = f", {min(ratios):.2f} to {max(ratios):.2f}"
     verdict(f"{first} / {second}", statistics.median(ratios), spread=spread, **target)
