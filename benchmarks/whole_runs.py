@@ -37,7 +37,7 @@ PARTS = {
     "old-cds": Part("old-cds", 64),
     "grib": Part("grib", 48),
     "wrfout": Part("wrfout", 32),
-    "wrfchem": Part("wrfout", 16, ("--format", "wrfchem")),
+    "wrfchem": Part("wrfout", 26, ("--format", "wrfchem")),
 }
 
 
