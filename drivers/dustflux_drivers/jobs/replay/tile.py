@@ -96,7 +96,7 @@ class TileModel:
             **settings.all_param(),
         )
         self.mass = no_mass(self.model.surface.size)
-        self.counts, self._remembers_only_rain = Counts(), remembers_only_rain(settings)
+        self.counts = Counts()
         self._cleared = 0  # cells of the latest step whose missing flux became zero
 
     def flux(self, step: int, fields: Fields) -> np.ndarray:
@@ -116,7 +116,7 @@ class TileModel:
     def warm_up(self, weather: Weather, steps: range) -> None:
         """Bring the rain clock through some steps, and count nothing. The weather must be of this tile."""
         unknown = np.full(self.model.surface.size, np.nan, np.float32)
-        feeds = {name: feed for name, feed in weather.feeds.items() if name == _RAIN or not self._remembers_only_rain}
+        feeds = {name: feed for name, feed in weather.feeds.items() if name == _RAIN}
         needed = replace(weather, feeds=feeds)
         for step in steps:
             self._step(step, dict.fromkeys(weather.feeds, unknown) | needed.read(step, Findings()))
