@@ -57,18 +57,19 @@ def measure(folder: Path, cells: int) -> None:
     fields.tofile(folder / "fields")
     model = dustflux.EmissionModel(dustflux.Surface(soil_class=fields[0]))
     weather = dict(zip(("wind_speed", "precipitation_rate", "green_fraction"), fields[1:], strict=False))
-    pairs = []
+    fortran, python = [], []
     with subprocess.Popen(["./host"], cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as host:
         assert host.stdin
         assert host.stdout
         print(cells, file=host.stdin)
         for _ in range(ROUNDS + 1):  # the first round starts Python and loads the kernel
             print(steps, file=host.stdin, flush=True)
-            fortran, start = float(host.stdout.readline()), time.perf_counter()
+            fortran.append(float(host.stdout.readline()))
+            start = time.perf_counter()
             for _ in range(steps):
                 model.step(3600.0, out=fields[4], **weather)
-            pairs.append((fortran, time.perf_counter() - start))
-    samples = dict(zip(("Fortran", "Python"), map(list, zip(*pairs[1:], strict=True)), strict=True))
+            python.append(time.perf_counter() - start)
+    samples = {"Fortran": fortran[1:], "Python": python[1:]}
     costs = ", ".join(f"{name} {1e6 * seconds / steps:.0f} us" for name, seconds in medians(samples).items())
     print(f"{cells:,} cells: {costs}")
     compare(samples, "Fortran", "Python", at_most=TARGETS[cells])

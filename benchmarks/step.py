@@ -6,7 +6,7 @@ from functools import partial
 import numba
 import numpy as np
 from numpy_schemes import DT, SCHEMES, with_checks
-from timing import compare, median_seconds, medians, processor, sampled_seconds, verdict
+from timing import compare, medians, processor, sampled_seconds, verdict
 
 import dustflux
 from dustflux.schemes import scheme_named
@@ -114,7 +114,7 @@ def measure_small_tile() -> None:
         "step": partial(dustflux.EmissionModel(surface).step, DT, **weather),
         "NumPy unchecked": partial(SCHEMES["gillette-passi"](surface), **weather),
     }
-    seconds = median_seconds(contenders, calls=1000)
+    seconds = medians(sampled_seconds(contenders, rounds=15, calls=1000))
     print(
         "gillette-passi on 32 x 32: "
         + ", ".join(f"{name} {value * 1e6:.1f}" for name, value in seconds.items())

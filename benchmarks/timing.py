@@ -24,11 +24,6 @@ def sampled_seconds(
     return samples
 
 
-def median_seconds(contenders: dict[str, Callable[[], object]], rounds: int = 15, calls: int = 5) -> dict[str, float]:
-    """Return the medians of `sampled_seconds`."""
-    return medians(sampled_seconds(contenders, rounds, calls))
-
-
 def medians(samples: dict[str, list[float]]) -> dict[str, float]:
     """Return each contender's median."""
     return {name: statistics.median(seconds) for name, seconds in samples.items()}
