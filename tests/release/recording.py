@@ -25,12 +25,14 @@ import xarray as xr
 
 import dustflux
 import dustflux_drivers
+from dustflux import atlas
 from dustflux.schemes import scheme_named, scheme_names
 from dustflux_drivers.cli import build_parser, main
 from dustflux_drivers.couplers import library
 
 DOCUMENTED_IN_DRIVERS = (
     "dustflux_drivers:run",
+    "dustflux_drivers:emit",
     "dustflux_drivers.cli:main",
     "dustflux_drivers.couplers.bmi:DustfluxBmi",
     "dustflux_drivers.couplers.c_api:call",
@@ -42,6 +44,13 @@ INTERRUPTED = {
     "steps.nc": ("run", "--config", "config.toml", "-o", "steps.nc"),
     "means.nc": ("run", "--config", "config.toml", "-o", "means.nc", "--mean", "daily", "--bins", "pm"),
 }
+PRESET = ("--preset", "global")
+INTERRUPTED_WITH_ATLAS = {
+    "preset_steps.nc": ("run", "weather.nc", *PRESET, "-o", "preset_steps.nc"),
+    "atlas_steps.nc": ("run", "weather.nc", "--surface", "atlas", "-o", "atlas_steps.nc", "--threads", "2"),
+}
+WORLD = np.arange(-55.0, 75, 13)[:, None], np.arange(-170.0, 180, 23)  # latitude and longitude
+PLACES = [17.0, 33.6, 39.2, 43.9, -27.0, -24.0], [18.0, -101.9, 117.2, 116.1, 138.0, -67.0]
 FIELD_RANGES = {
     "wind_speed": (4, 30),
     "friction_velocity": (0.2, 1.5),
@@ -60,6 +69,15 @@ FIELD_RANGES = {
     "clay_source": (0, 0.25),
     "farmland_fraction": (0, 0.5),
     "grassland_fraction": (0, 0.5),
+    "soil_temperature": (275, 310),
+    "air_temperature": (275, 310),
+    "skin_temperature": (275, 310),
+    "leaf_area_index": (0, 0.25),
+    "bare_fraction": (0.4, 0.6),
+    "shrub_fraction": (0, 0.3),
+    "short_vegetation_fraction": (0, 0.4),
+    "sediment_supply": (0, 1),
+    "day_of_year": (1, 365),
 }
 
 
@@ -78,7 +96,7 @@ def arguments_of(function):
         return None
     try:
         parameters = inspect.signature(function).parameters.values()
-    except ValueError:
+    except (TypeError, ValueError):
         return None
     return [
         [item.name, item.kind.name, None if item.default is item.empty else repr(item.default)] for item in parameters
@@ -129,12 +147,32 @@ def scheme_case(scheme):
     random, kind = np.random.default_rng(0), scheme_named(scheme)
     fields = {name: random.uniform(*span, 8).round(4).tolist() for name, span in FIELD_RANGES.items()}
     fields |= {"soil_class": [1, 2, 3, 2, 1, 2, 0, 4], "precipitation_rate": 0.0}
+    fields |= {"texture": [1, 2, 3, 6, 1, 2, 9, 4], "snow_cover": [0, 0, 0, 0, *fields["snow_cover"][4:]]}
     parameters = kind.parameter_class()
     surface, weather = (
-        {need.any_of[0]: fields[need.any_of[0]] for need in needs if need.any_of[0] in fields}
+        {name: fields[name] for need in needs for name in [name for name in need.any_of if name in fields][:1]}
         for needs in (kind.surface_needs(parameters), kind.weather_needs(parameters, None))
     )
     return {"surface": surface, "weather": weather, "by_size": scheme_results(scheme, surface, weather)}
+
+
+def atlas_numbers(names, **edition):
+    """Return the atlas's fields on a coarse grid and at some points."""
+    both = [atlas.Atlas(*cells, **edition) for cells in (WORLD, PLACES)]
+    return {
+        name: np.concatenate([np.ravel(maps[name]) for maps in both]).astype(float).round(7).tolist() for name in names
+    }
+
+
+def preset_numbers(preset):
+    """Return the preset's flux in a gale on the coarse grid."""
+    latitude, longitude = WORLD
+    times = pd.date_range("2020-04-15", periods=2, freq="h")
+    coordinates = {"time": times, "latitude": latitude.ravel(), "longitude": longitude}
+    wind = (tuple(coordinates), np.full((2, latitude.size, longitude.size), 14.0), {"units": "m s-1"})
+    weather = xr.Dataset({"wind_speed": wind}, coordinates)
+    dust = dustflux_drivers.emit(weather, preset=preset, set={"precipitation_rate": 0})
+    return dust.dust_emission[0].values.ravel().tolist()
 
 
 def write_weather():
@@ -177,9 +215,13 @@ def write_stored_files():
         ["calibrate", "weather.nc", *BARE_SAND, "--target", "2.5kt", "-o", "calibrated.toml"],
         ["run", *FIRST_PART, "-o", "first_part.nc", "--save-state", "state.nc"],
         ["run", "--config", "config.toml", "-o", "whole.nc"],
+        ["calibrate", "weather.nc", *PRESET, "--target", "2.5kt", "-o", "calibrated_preset.toml"],
+        ["calibrate", "weather.nc", "--surface", "atlas", "--target", "2.5kt", "-o", "calibrated_atlas.toml"],
+        ["run", "weather.nc", *PRESET, "-o", "preset.nc", "--bins", "pm", "--time-first"],
+        ["run", "weather.nc", "--surface", "atlas", "-o", "atlas.nc"],
     ):
         assert main(arguments) == 0
-    for arguments in INTERRUPTED.values():
+    for arguments in (INTERRUPTED | INTERRUPTED_WITH_ATLAS).values():
         run_until_signalled(arguments)
 
 
@@ -199,6 +241,11 @@ def record(folder):
         "python": python_names(),
         "flags": command_flags(),
         "schemes": {scheme: scheme_case(scheme) for scheme in scheme_names()},
+        "atlas": {
+            "edition": 1,
+            "fields": atlas_numbers((*atlas.MAPS, *atlas.SOIL)),
+            "preset": preset_numbers("global"),
+        },
         "about": {
             "written_in": str(scratch),
             "summary": [item.name for item in dataclasses.fields(summary)],
