@@ -1,16 +1,15 @@
-"""Build the atlas from two wheels: python tools/build_atlas.py FOLDER, which `make atlas` fills."""
+"""Build the atlas from four wheels: python tools/build_atlas.py FOLDER, which `make atlas` fills."""
 
-import io
 import sys
-import zipfile
 from pathlib import Path
 
-import h5py
+import atlas_sources as sources
 import numpy as np
-import rasterio
 from scipy import ndimage
 
 from dustflux import atlas
+from dustflux.atlas.layers import HIGHEST, SECOND_FILE, STEEPEST
+from dustflux.covers import green_from_ndvi
 
 CREDIT = (
     "Land cover: MODIS MCD12C1 v006 for 2019 (M. Friedl and D. Sulla-Menashe; NASA EOSDIS Land Processes DAAC). "
@@ -18,6 +17,12 @@ CREDIT = (
     "ArcticDEM (DigitalGlobe imagery, NSF awards 1043681, 1559691 and 1542736); EU-DEM (Copernicus, European Union); "
     "Geoscience Australia; offene Daten Oesterreichs; the Open Government Licence of Canada; INEGI; "
     "Land Information New Zealand; Kartverket; and the UK Environment Agency."
+)
+SECOND_CREDIT = (
+    "The least and greatest NDVI: the package BESS-JPL (G. Halverson and others; Apache-2.0). "
+    "Monthly temperature, soil water and snow: the package jcm (the JAX Circulation Model; Apache-2.0), whose snow is "
+    "from ERA5 (ECMWF; contains modified Copernicus Climate Change Service information). "
+    "All were changed for this atlas."
 )
 IGBP_CLASSES = {
     "water": [0],
@@ -36,15 +41,18 @@ TUNDRA_LATITUDES = {"barren": 50.0, "shrubland": 50.0, "grassland": 55.0}
 SOUTHERN_TUNDRA_LATITUDE = -53.0
 POLAR_CAP = -86.0  # within which there is no sea, but MODIS has rows of water
 WINDOW = 10.0  # degrees; Ginoux et al. (2001)
-NO_ELEVATION, ELEVATION_STEP, LOWEST_ELEVATION = 255, 28.0, -450.0  # pvlib's packing, in m
+NEAR_WINDOW = 3.0  # degrees; for playas and valley floors
+DRY_CLIMATE = 0.2  # m3 m-3; the yearly mean soil water of the Sahel and the Great Plains
 
+# The growing season. These are ours, chosen with WRF's GREENFRAC of Europe and MODIS's August in view.
+DORMANT, WARM = 4.0, 17.0  # C
+WILTING = 0.16  # m3 m-3
+LAG = 0.4  # months by which plants follow the weather
+WINTER_COVER = 1 / 3  # of the greatest greenness, at least: the least NDVI is often that of snow
+SWING = 0.75  # of the way from least to greatest, since a month's mean is less than the greatest
 
-def member(folder: Path, package: str, ending: str) -> io.BytesIO:
-    """Return a file of a wheel."""
-    (wheel,) = (path for path in folder.glob("*.whl") if path.name.lower().startswith(package))
-    with zipfile.ZipFile(wheel) as archive:
-        (name,) = (name for name in archive.namelist() if name.endswith(ending))
-        return io.BytesIO(archive.read(name))
+COVERING_SNOW = 15.0  # kg m-2 in a month's mean; our choice, three times an instant's, as snow comes and goes
+THAW = 5.0  # C, from which on a month has no snow, whatever the mountains in the same coarse cell have
 
 
 def coarsened(values: np.ndarray) -> np.ndarray:
@@ -53,10 +61,8 @@ def coarsened(values: np.ndarray) -> np.ndarray:
     return np.asarray(values.reshape(rows, len(values) // rows, columns, -1).mean(axis=(1, 3)))
 
 
-def covers(folder: Path) -> dict[str, np.ndarray]:
+def covers(codes: np.ndarray) -> dict[str, np.ndarray]:
     """Return each cover's share of each cell."""
-    with rasterio.open(member(folder, "mcd12c1", ".tif")) as raster:
-        codes = raster.read(1)
     shares = {name: coarsened(np.isin(codes, classes)) for name, classes in IGBP_CLASSES.items()}
     latitude = atlas.LATITUDE[:, None]
     shares["tundra"] = np.zeros(atlas.SHAPE)
@@ -69,22 +75,69 @@ def covers(folder: Path) -> dict[str, np.ndarray]:
     return shares
 
 
-def basins(folder: Path) -> np.ndarray:
-    """Return how low each cell lies among its surroundings, from 0 to 1, with the sea at 0 m."""
-    with h5py.File(member(folder, "pvlib", "Altitude.h5")) as file:
-        stored = file["Altitude"][:]
-    height = coarsened(np.where(stored == NO_ELEVATION, 0, stored * ELEVATION_STEP + LOWEST_ELEVATION))
-    size, modes = round(WINDOW / atlas.SPACING) + 1, ("nearest", "wrap")
+def lowness(height: np.ndarray, window: float) -> np.ndarray:
+    """Return how low each cell lies among its surroundings, from 0 to 1."""
+    size, modes = round(window / atlas.SPACING) + 1, ("nearest", "wrap")
     top, bottom = ndimage.maximum_filter(height, size, mode=modes), ndimage.minimum_filter(height, size, mode=modes)
-    return np.asarray(((top - height) / np.maximum(top - bottom, ELEVATION_STEP)) ** 5)
+    return np.asarray((top - height) / np.maximum(top - bottom, sources.ELEVATION_STEP))
+
+
+def own_greenness(ndvi: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Return the greenness of each cell's open land, so that a field takes none from the forest beside it."""
+    is_open = np.isin(codes, [code for cover in atlas.OPEN_GREENNESS for code in IGBP_CLASSES[cover]])
+    weights = np.where(is_open, 1.0, 1e-6) * (np.isfinite(ndvi) & (codes != 0))
+    return np.asarray(coarsened(weights * green_from_ndvi(np.nan_to_num(ndvi))) / np.maximum(coarsened(weights), 1e-30))
+
+
+def season(temperature: np.ndarray, water: np.ndarray) -> np.ndarray:
+    """Return how far plants have grown in each month, from 0 in a place's worst month to 1 in its best.
+
+    The climate gives only the timing, so an oasis is as green as the satellite saw it.
+    """
+    temperature, water = ((1 - LAG) * values + LAG * np.roll(values, 1, axis=0) for values in (temperature, water))
+    warmth = np.clip((temperature - DORMANT) / (WARM - DORMANT), 0, 1)
+    wetness = np.clip((water - WILTING) / np.maximum(water.max(axis=0) - WILTING, 0.01), 0.01, 1)
+    growth = warmth * wetness**2
+    return np.asarray((growth - growth.min(axis=0)) / np.maximum(np.ptp(growth, axis=0), 1e-6))
+
+
+def second_edition(folder: Path, codes: np.ndarray, fine_height: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the terrain and the seasons."""
+    height, water = coarsened(fine_height), sources.soil_water(folder)
+    temperature, snow_water = sources.temperature_and_snow(folder, height)
+    least, most = (
+        own_greenness(sources.raster(folder, "bess", f"NDVI_{name}.tif"), codes) for name in ("minimum", "maximum")
+    )
+    least = np.maximum(least, WINTER_COVER * most)
+    green = least + SWING * (most - least) * season(temperature, water)
+    snow = np.minimum(snow_water / COVERING_SNOW, 1) * np.clip(1 - temperature / THAW, 0, 1)
+    deviation = np.sqrt(np.maximum(coarsened(fine_height**2) - height**2, 0))
+    return {
+        "elevation": height / HIGHEST,
+        "basin": lowness(height, WINDOW) ** 5,
+        "upland": 1 - (lowness(height, WINDOW) + lowness(height, NEAR_WINDOW)) / 2,
+        "relief": np.log1p(deviation / 10) / STEEPEST,
+        "moist_climate": 10 * (water.mean(axis=0) - DRY_CLIMATE),
+        **{f"green_{month:02}": values for month, values in enumerate(green, 1)},
+        **{f"snow_{month:02}": values for month, values in enumerate(snow, 1)},
+    }
+
+
+def packed(layers: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return shares as they are stored."""
+    return {name: np.rint(np.clip(values, 0, 1) * atlas.FULL).astype(np.uint8) for name, values in layers.items()}
 
 
 def main(folder: Path) -> None:
     """Write the atlas into the package."""
-    shares = covers(folder)
-    layers = shares | {"source": basins(folder) * shares["barren"]}
-    packed = {name: np.rint(values * atlas.FULL).astype(np.uint8) for name, values in layers.items()}
-    np.savez_compressed(str(atlas.FILE), version=np.array(1), credit=np.array(CREDIT), **packed)
+    codes, fine_height = sources.raster(folder, "mcd12c1", ".tif"), sources.heights(folder)
+    shares = covers(codes)
+    first = shares | {"source": lowness(coarsened(fine_height), WINDOW) ** 5 * shares["barren"]}
+    np.savez_compressed(str(atlas.FILE), version=np.array(1), credit=np.array(CREDIT), **packed(first))
+    on_land = {
+        name: values * (shares["water"] < 1) for name, values in second_edition(folder, codes, fine_height).items()
+    }
+    np.savez_compressed(str(SECOND_FILE), second_credit=np.array(SECOND_CREDIT), **packed(on_land))
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import numpy as np
 BARE_NDVI, FULL_NDVI = 0.05, 0.85  # our choice
 CANOPY_EXTINCTION = 0.5  # per unit of leaf area index, for randomly oriented leaves
 SNOW_DENSITY = 100.0  # kg m-3, fresh snow; our choice
+COVERING_SNOW_DEPTH = 0.05  # m, from which on snow covers a cell; our choice
 
 
 def green_from_ndvi(ndvi: np.ndarray) -> np.ndarray:

@@ -5,8 +5,23 @@ from functools import cached_property
 
 import numpy as np
 
-from dustflux.atlas.layers import FILE, FULL, LATITUDE, LONGITUDE, SHAPE, SPACING, Footprints, credit, layer, nearest
+from dustflux.atlas import erodibility
+from dustflux.atlas.layers import (
+    FILE,
+    FULL,
+    HIGHEST,
+    LATITUDE,
+    LONGITUDE,
+    SHAPE,
+    SPACING,
+    Footprints,
+    credit,
+    layer,
+    nearest,
+)
+from dustflux.atlas.months import Date, blend, months_around
 from dustflux.classes import SoilClass, Texture
+from dustflux.covers import COVERING_SNOW_DEPTH, SNOW_DENSITY
 from dustflux.errors import unknown
 from dustflux.fields import Need
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
@@ -14,6 +29,8 @@ from dustflux.surface import Surface
 
 __all__ = ["FILE", "FULL", "LATITUDE", "LONGITUDE", "SHAPE", "SPACING", "Atlas", "credit", "layer", "nearest"]
 
+EDITIONS = (1, 2)  # the first has no seasons
+NEWEST = EDITIONS[-1]
 COVERS = (
     *(
         "water",
@@ -29,7 +46,8 @@ COVERS = (
         "urban",
     ),
 )
-# The covers that can erode, and their greenness: the yearly mean of WRF's GREENFRAC in Europe and North Africa.
+# The covers that can erode. In the first edition their greenness is the yearly mean of
+# WRF's GREENFRAC in Europe and North Africa.
 OPEN_GREENNESS = {"barren": 0.02, "shrubland": 0.21, "grassland": 0.37, "cropland": 0.43}
 WOODED_GREENNESS = 0.55
 # There is no soil map. This is loam, the commonest soil of that region's barren land in WRF's map.
@@ -44,6 +62,10 @@ MAPS = (
     *("land_fraction", "erodible_fraction", "green_fraction", "source_function"),
     *("farmland_fraction", "grassland_fraction", "bare_fraction", "shrub_fraction", "short_vegetation_fraction"),
 )
+_FULL_SNOW = {"snow_cover": 1.0, "snow_depth": COVERING_SNOW_DEPTH, "snow_water": COVERING_SNOW_DEPTH * SNOW_DENSITY}
+_MONTHLY = ("green_fraction", "source_function", *_FULL_SNOW)
+_FOR_THE_PRESET = ("erodibility", "elevation")
+_CLOSED_LAND = 4e-4  # its weight in a mean over the open land, so that it decides only where there is none
 POLAR_LATITUDE = 59.5  # degrees; both ice sheets lie beyond it
 
 
@@ -56,15 +78,24 @@ class Atlas:
         The cells' centres in degrees. They are broadcast together, so give a regular grid's axes as a column and a row.
     cell_area : array_like, optional
         In m2. It is used only for points, whose neighbours do not tell their size.
+    edition : int
+        An edition keeps its numbers in every release. The default is the newest.
 
     Examples
     --------
     >>> sahara_and_atlantic = Atlas([24.0, 24.0], [10.0, -30.0])
     >>> sahara_and_atlantic["erodible_fraction"].tolist()
     [1.0, 0.0]
+    >>> iowa = Atlas(42.0, -93.5).monthly("green_fraction")
+    >>> bool(iowa[2] < 0.4 < 0.7 < iowa[6])
+    True
     """
 
-    def __init__(self, latitude: object, longitude: object, cell_area: object = None) -> None:
+    def __init__(self, latitude: object, longitude: object, cell_area: object = None, edition: int = NEWEST) -> None:
+        if edition not in EDITIONS:
+            raise unknown("edition of the atlas:", edition, map(str, EDITIONS))
+        self.edition = edition
+        self._months: dict[tuple[str, int], np.ndarray] = {}
         self._footprints = Footprints(latitude, longitude, cell_area)
         self._shares: dict[str, np.ndarray] = {}
         self.shape = self._footprints.shape
@@ -78,11 +109,20 @@ class Atlas:
         return self._shares[cover]
 
     def __getitem__(self, field: str) -> np.ndarray:
-        """Return one of the model's fields. But for `land_fraction`, a map describes the cell's land."""
+        """Return one of the model's fields. But for `land_fraction`, a map describes the cell's land.
+
+        A field with seasons gives its yearly mean.
+        """
+        if field not in fields(self.edition):
+            raise unknown(f"field of edition {self.edition} of the atlas:", field, fields(self.edition))
         if field in SOIL:
             return np.array(SOIL[field], np.float32)
-        if field not in MAPS:
-            raise unknown("field of the atlas:", field, (*MAPS, *SOIL))
+        if self.has_seasons(field):
+            return np.asarray(self.monthly(field).mean(axis=0))
+        if field == "erodibility":
+            return self.on_open_land(erodibility.erodibility())
+        if field == "elevation":
+            return self.on_open_land(layer("elevation") * np.float32(HIGHEST / FULL))
         if field == "land_fraction":
             return self._land.astype(np.float32)
         open_land = sum(map(self.share, OPEN_GREENNESS))
@@ -102,22 +142,75 @@ class Atlas:
         }
         return _ratio(sum(map(self.share, covers[field])), self._land)
 
-    def surface(self, scheme: str = DEFAULT_SCHEME, param: dict[str, object] | None = None, **own: object) -> Surface:
-        """Return the surface that a scheme needs: the host's `own` fields, and the atlas's for the rest."""
+    def has_seasons(self, field: str) -> bool:
+        """Tell whether a field changes through the year."""
+        return self.edition > 1 and field in _MONTHLY
+
+    def monthly(self, field: str) -> np.ndarray:
+        """Return a field in each month, from January, along a new first axis."""
+        if not self.has_seasons(field):
+            return np.broadcast_to(self[field], (12, *self.shape)).copy()
+        return np.stack([self.in_month(field, month) for month in range(12)])
+
+    def on(self, date: Date, field: str) -> np.ndarray:
+        """Return a field on a day, as a run takes it: interpolated between the middles of the months."""
+        if not self.has_seasons(field):
+            return self[field]
+        earlier, later, weight = months_around(date)
+        return blend(self.in_month(field, earlier), self.in_month(field, later), weight)
+
+    def in_month(self, field: str, month: int) -> np.ndarray:
+        """Return a field that has seasons in one month, counted from 0."""
+        if (field, month) not in self._months:
+            green, snow = (layer(f"{name}_{month + 1:02}") / np.float32(FULL) for name in ("green", "snow"))
+            if field == "source_function":
+                values = _ratio(self._footprints.means(FULL * erodibility.source_function(green, snow)), self._land)
+            else:
+                values = self.on_open_land(green if field == "green_fraction" else snow)
+            self._months[field, month] = values * np.float32(_FULL_SNOW.get(field, 1))
+        return self._months[field, month]
+
+    def on_open_land(self, values: np.ndarray) -> np.ndarray:
+        """Return the mean of a map with the atlas's cells over each cell's erodible land, or else all its land."""
+        weights, totals = self._open_land
+        return np.asarray(self._footprints.sums(values * weights) / totals, np.float32)
+
+    def surface(
+        self,
+        scheme: str = DEFAULT_SCHEME,
+        param: dict[str, object] | None = None,
+        date: Date | None = None,
+        **own: object,
+    ) -> Surface:
+        """Return the surface that a scheme needs: the host's `own` fields, and the atlas's for the rest.
+
+        The source function is that of the `date`, or else its yearly mean.
+        """
         kind = scheme_named(scheme)
         needs = kind.surface_needs(kind.parameter_class.from_mapping(param or {}))
         open_needs = [need for need in needs if not own.keys() & {*need.any_of, need.unless}]
-        names = filter(None, (offer(need, needs) for need in open_needs))
-        return Surface(shape=self.shape, **{name: self[name] for name in names} | own)
+        names = filter(None, (offer(need, needs, self.edition) for need in open_needs))
+        return Surface(shape=self.shape, **{name: self.on(date, name) if date else self[name] for name in names} | own)
 
     @cached_property
     def _land(self) -> np.ndarray:
         return np.asarray(1 - self.share("water"))
 
+    @cached_property
+    def _open_land(self) -> tuple[np.ndarray, np.ndarray]:
+        weights = erodibility.open_land() + np.float32(_CLOSED_LAND / FULL) * (FULL - layer("water"))
+        return weights, np.maximum(self._footprints.sums(weights), 1e-30)
 
-def offer(need: Need, all_needs: Sequence[Need] = ()) -> str | None:
+
+def fields(edition: int = NEWEST) -> tuple[str, ...]:
+    """Return the fields that an edition has."""
+    return (*MAPS, *SOIL, *((*_FULL_SNOW, *_FOR_THE_PRESET) if edition > 1 else ()))
+
+
+def offer(need: Need, all_needs: Sequence[Need] = (), edition: int = NEWEST) -> str | None:
     """Return the field with which the atlas meets one of a scheme's needs, if it does."""
-    name = next((name for name in need.any_of if name in MAPS or (name in SOIL and not need.optional)), None)
+    only_if_required = (*SOIL, *_FOR_THE_PRESET) if need.optional else ()
+    name = next((name for name in need.any_of if name in fields(edition) and name not in only_if_required), None)
     # A source function and the shares of covers each hold the share of the land that can erode. It counts once.
     wanted = {field for other in all_needs for field in other.any_of}
     if name == "erodible_fraction" and wanted & {"source_function", "farmland_fraction", "bare_fraction"}:

@@ -6,30 +6,34 @@ from pathlib import Path
 import numpy as np
 
 from dustflux.errors import InputError
+from dustflux_kernels.boxes import box_sums
 
 FILE = Path(__file__).with_name("atlas.npz")
+SECOND_FILE = FILE.with_name("seasons.npz")  # what the second edition adds
 SPACING = 0.25  # degrees
 SHAPE = (720, 1440)
 LATITUDE = 90 - SPACING * (np.arange(SHAPE[0]) + 0.5)
 LONGITUDE = -180 + SPACING * (np.arange(SHAPE[1]) + 0.5)
 FULL = 250  # the stored number for 1
+HIGHEST = 6250.0  # m; the elevation that is stored as 1
+STEEPEST = 5.0  # the relief, ln(1 + the standard deviation of height / 10 m), that is stored as 1
 
 _METRES_PER_DEGREE = 111_195.0
-_DIGITS = 6  # beyond which differences of large sums are noise
+_DIGITS = 6  # of a share, so that a cell that is all water has no rounding error for land
 
 
 @cache
 def layer(name: str) -> np.ndarray:
     """Return a layer as it is stored, from 0 to `FULL`."""
-    with np.load(FILE) as file:
-        values: np.ndarray = file[name]
+    with np.load(FILE) as first, np.load(SECOND_FILE) as second:
+        values: np.ndarray = (first if name in first else second)[name]
     values.flags.writeable = False
     return values
 
 
 def credit() -> str:
     """Return the owners of the data that the atlas is made from."""
-    return str(layer("credit"))
+    return f"{layer('credit')} {layer('second_credit')}"
 
 
 def nearest(name: str, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
@@ -59,19 +63,18 @@ class Footprints:
         # In rows and columns of the atlas.
         height, width = np.maximum(height / SPACING, 1), np.clip(width / SPACING, 1, SHAPE[1])
         top, bottom = (np.clip((90 - north) / SPACING + side * height / 2, 0, SHAPE[0]) for side in (-1, 1))
-        self._rows = slice(int(top.min()), int(np.ceil(bottom.max())))
-        self._top, self._bottom = top - self._rows.start, bottom - self._rows.start
-        self._left = ((east + 180) / SPACING - width / 2) % SHAPE[1]
-        self._right = self._left + width
+        left = ((east + 180) / SPACING - width / 2) % SHAPE[1]
+        edges = [np.broadcast_to(edge, self.shape).ravel() for edge in (top, bottom, left, left + width)]
+        self._edges = np.column_stack(edges)
+        self._sizes = np.broadcast_to((bottom - top) * width, self.shape)
 
     def means(self, stored: np.ndarray) -> np.ndarray:
-        """Return a layer's mean in each box, from 0 to 1, as differences of its running sums."""
-        twice = np.tile(stored[self._rows], 2)[:, : int(self._right.max()) + 1]  # boxes may cross the date line
-        sums = np.pad(twice.cumsum(axis=0, dtype=np.int32).cumsum(axis=1, dtype=np.int32), ((1, 0), (1, 0)))
-        total = _at(sums, self._bottom, self._right) - _at(sums, self._bottom, self._left)
-        total = total - _at(sums, self._top, self._right) + _at(sums, self._top, self._left)
-        means = total / (FULL * (self._bottom - self._top) * (self._right - self._left))
-        return np.asarray(np.clip(np.broadcast_to(means, self.shape).round(_DIGITS), 0, 1) + 0.0)
+        """Return a layer's mean in each box, from 0 to 1."""
+        return np.asarray(np.clip((self.sums(stored) / (FULL * self._sizes)).round(_DIGITS), 0, 1))
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """Return the sum of any map with the atlas's cells in each box."""
+        return box_sums(np.array(values, np.float32), self._edges).reshape(self.shape)
 
 
 def _extent(degrees: np.ndarray) -> np.ndarray:
@@ -80,13 +83,3 @@ def _extent(degrees: np.ndarray) -> np.ndarray:
     axes = [axis for axis in (0, 1) if degrees.shape[axis] > 1]
     changes = [np.gradient(np.unwrap(degrees, period=360, axis=axis), axis=axis) for axis in axes]
     return np.asarray(np.sqrt(sum(change**2 for change in changes)))
-
-
-def _at(sums: np.ndarray, row: np.ndarray, column: np.ndarray) -> np.ndarray:
-    above, left = (
-        np.minimum(np.asarray(place, int), size - 2) for place, size in zip((row, column), sums.shape, strict=True)
-    )
-    down, right = row - above, column - left
-    upper = sums[above, left] * (1 - right) + sums[above, left + 1] * right
-    lower = sums[above + 1, left] * (1 - right) + sums[above + 1, left + 1] * right
-    return np.asarray(upper * (1 - down) + lower * down)
