@@ -32,6 +32,7 @@ class InventoryParameters(Parameters):
 
     smallest_index: float = number(SMALLEST_INDEX, "1", "floor under PE, as rates grow with 1 / PE^2", 1e-3, 100.0)
     textures: str = choice(("us", "chinese"), "whose names of textures a table uses")
+    green_limit: float = number(0.4, "1", "green fraction that stops emission, where the atlas is used", 0.01, 1.0)
 
 
 def _not_negative(name: str, values: ArrayLike) -> np.ndarray:

@@ -77,24 +77,13 @@ class EmissionModel:
         if not isinstance(surface, Surface):
             raise InputError(f"surface must be a dustflux.Surface, not {type(surface).__name__}.")
         scheme_class = scheme_named(scheme)
-        self.surface = surface
         self.scheme = scheme
         self.parameters = scheme_class.parameter_class.from_mapping(parameters)
-        _require(scheme_class.surface_needs(self.parameters), surface.fields, f"The surface for {scheme}")
-        self.weather_needs = scheme_class.weather_needs(self.parameters, surface)
         self.elements = chemistry.symbols(elements)
-        _require(chemistry.needs(self.elements), surface.fields, "For its elements, the surface")
-        self._composition = chemistry.mass_fractions(surface, self.elements).astype(np.float32)
+        self._threads = min(thread_count(threads), surface.size)
+        self._stand_on(surface)
         self._mass = np.zeros(surface.size) if "cell_area" in surface else None
-        self._scale = surface.cells("scale_factor").astype(np.float32) if "scale_factor" in surface else None
-        count = min(thread_count(threads), surface.size)
-        self._scheme = (
-            Threaded(scheme_class, surface, self.parameters, count)
-            if count > 1
-            else scheme_class(surface, self.parameters)
-        )
         self._clock = RainClock(surface.size, rain_memory(self.parameters))
-        self._accepted_names: tuple[str, ...] | None = None
         self._own_bins = scheme_class.own_bins
         self.bins = scheme_class.own_bins if bins is None else size_bins(bins)
         self._transfer = transfer_matrix(scheme_class.own_bins or WHOLE, self.bins or WHOLE).astype(np.float32)
@@ -106,6 +95,33 @@ class EmissionModel:
                 raise unknown(f"diagnostic of {scheme}", name, scheme_class.diagnostics)
             self._diagnostics[name] = np.zeros(surface.size, np.int8 if name == "limiting_factor" else np.float32)
         self._diagnostic_outputs = tuple(self._diagnostics.get(name) for name in Outputs._fields[1:])
+
+    def update_surface(self, **fields: ArrayLike) -> None:
+        """Replace some fields of the surface, such as a monthly map. The rain clock and the budget go on.
+
+        The scheme is built anew, which costs as much as many steps: call it once a day, not at every step.
+        """
+        for name in fields:
+            if name not in self.surface or name == "cell_area":
+                raise unknown("field of the surface to update:", name, self.surface.fields.keys() - {"cell_area"})
+        order, merged = self.surface.order, self.surface.fields | fields
+        arrays = {name: np.asarray(SURFACE_FIELDS[name].as_array(merged[name]), order=order) for name in merged}
+        surface = Surface(shape=self.surface.shape, **arrays)
+        surface.order = order  # which single values cannot tell
+        self._stand_on(surface)
+
+    def _stand_on(self, surface: Surface) -> None:
+        kind, parameters = scheme_named(self.scheme), self.parameters
+        _require(kind.surface_needs(parameters), surface.fields, f"The surface for {self.scheme}")
+        _require(chemistry.needs(self.elements), surface.fields, "For its elements, the surface")
+        self._scheme = (
+            Threaded(kind, surface, parameters, self._threads) if self._threads > 1 else kind(surface, parameters)
+        )
+        self.surface, self.weather_needs = surface, kind.weather_needs(parameters, surface)
+        self._composition = chemistry.mass_fractions(surface, self.elements).astype(np.float32)
+        self._scale = surface.cells("scale_factor").astype(np.float32) if "scale_factor" in surface else None
+        self._accepted_names: tuple[str, ...] | None = None
+        self.__dict__.pop("never_emits", None)
 
     def step(self, dt: float, *, out: np.ndarray | None = None, **weather: ArrayLike) -> np.ndarray:
         """Advance the model and return the dust flux in kg m-2 s-1.

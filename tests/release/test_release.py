@@ -43,7 +43,7 @@ def stored(release, tmp_path):
     there, here = recorded(release, "about")["written_in"], str(tmp_path.resolve())
     for config in tmp_path.glob("*.toml"):
         config.write_text(config.read_text().replace(there, here))
-    for path in tmp_path.glob("*.partial/checkpoint"):
+    for path in tmp_path.glob("*.partial/checkpoint*"):
         with netCDF4.Dataset(path) as old, netCDF4.Dataset("moved", "w") as new:
             new.setncatts(old.__dict__ | {"about": old.about.replace(there, here)})
             for name, dim in old.dimensions.items():
@@ -171,6 +171,43 @@ def test_a_checkpoint_resumes_and_says_whose_it_is(dustflux, refused, release, s
     resumed = output(name)
     dustflux(*command, "--overwrite")
     assert_holds_all_of(resumed, output(name))
+
+
+@pytest.fixture
+def edition(release):
+    if not (release / "atlas.json").exists():
+        pytest.skip("this release had no atlas")
+    return recorded(release, "atlas")["edition"]
+
+
+def test_an_edition_keeps_its_numbers(release, edition):
+    then = recorded(release, "atlas")
+    for name, values in recording.atlas_numbers(then["fields"], edition=edition).items():
+        np.testing.assert_allclose(values, then["fields"][name], atol=1e-7, err_msg=name)
+    assert np.count_nonzero(then["preset"]) > 10
+    np.testing.assert_allclose(recording.preset_numbers(f"global-{edition}"), then["preset"], rtol=1e-5)
+
+
+def test_an_edition_gives_the_same_output(dustflux, edition, stored):
+    dustflux("run", "weather.nc", "--preset", f"global-{edition}", "-o", "a.nc", "--bins", "pm", "--time-first")
+    assert_holds_all_of(output("a.nc"), output("preset.nc"))
+    dustflux("run", "weather.nc", "--surface", f"atlas-{edition}", "-o", "b.nc")
+    assert_holds_all_of(output("b.nc"), output("atlas.nc"))
+
+
+@pytest.mark.parametrize("name", ["calibrated_preset.toml", "calibrated_atlas.toml"])
+def test_a_config_calibrated_on_an_edition_still_meets_its_target(dustflux, edition, stored, name):
+    dustflux("run", "--config", name, "-o", "out.nc")
+    assert mass() == pytest.approx(2.5e6, rel=1e-5)
+
+
+@pytest.mark.parametrize(("name", "whole"), [("preset_steps.nc", "preset.nc"), ("atlas_steps.nc", "atlas.nc")])
+def test_a_checkpoint_goes_on_in_its_own_edition(dustflux, edition, stored, name, whole):
+    dustflux(*recording.INTERRUPTED_WITH_ATLAS[name], "--resume")
+    np.testing.assert_allclose(output(name).dust_emission, output(whole).dust_emission, rtol=1e-5)
+    written = Path(name).stat().st_mtime_ns
+    dustflux(*recording.INTERRUPTED_WITH_ATLAS[name], "--resume")
+    assert Path(name).stat().st_mtime_ns == written
 
 
 def build_as_released(release, folder):

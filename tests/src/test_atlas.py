@@ -13,12 +13,11 @@ from dustflux.schemes import scheme_names
 
 
 def test_it_is_small_whole_and_credited():
-    assert atlas.FILE.stat().st_size < 3e6
+    assert sum(path.stat().st_size for path in atlas.FILE.parent.glob("*.npz")) < 8e6
     assert (sum(atlas.layer(cover).astype(int) for cover in atlas.COVERS) == atlas.FULL).all()
     land = np.average(1 - atlas.layer("water").mean(axis=1) / atlas.FULL, weights=np.cos(np.radians(atlas.LATITUDE)))
     assert land == pytest.approx(0.29, abs=0.01)
-    assert "MODIS" in atlas.credit()
-    assert "Mapzen" in atlas.credit()
+    assert all(owner in atlas.credit() for owner in ("MODIS", "Mapzen", "BESS-JPL", "jcm", "ERA5"))
 
 
 @pytest.mark.parametrize(

@@ -10,12 +10,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
+from dustflux.atlas import NEWEST
 from dustflux.elements import symbols
 from dustflux.errors import InputError, unknown
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
 from dustflux.sizes import SizeBins, size_bins
 from dustflux.threads import MAX_THREADS
-from dustflux_drivers.basics.choices import ATLAS, FORMATS, KOK_2021, MEANS, PRESETS, PRODUCTS, SPLITS
+from dustflux_drivers.basics.choices import ATLAS, ATLASES, FORMATS, KOK_2021, MEANS, PRESETS, PRODUCTS, SPLITS
 from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.text import decode_text, read_bytes
 
@@ -149,6 +150,8 @@ class Settings:
         ):
             if getattr(self, name) not in (None, *choices):
                 raise unknown(name, getattr(self, name), choices)
+        if len(self._named_editions()) > 1:
+            raise InputError(f"{' and '.join(self._built_in_names())} are of different editions. Name the same one.")
         normalise("set", {**self._preset().get("set", {}), **self.set})
         for name in ("start", "end"):
             if getattr(self, name) is not None:
@@ -166,7 +169,27 @@ class Settings:
     @property
     def uses_atlas(self) -> bool:
         """Whether the atlas fills what the files and flags leave open."""
-        return ATLAS in self._preset().get("surface", ()) or any(is_built_in(entry, ATLAS) for entry in self.surface)
+        return bool(self._built_in_names())
+
+    @property
+    def edition(self) -> int:
+        """The edition of the atlas and the preset: the one that either names, or else the newest."""
+        return min(self._named_editions(), default=NEWEST)
+
+    def in_edition(self, edition: int | None = None) -> "Settings":
+        """Return the settings with the number of an edition on the atlas and the preset, unless they have one."""
+        number = self.edition if edition is None or self._named_editions() else edition
+        return dataclasses.replace(
+            self,
+            preset=self.preset and f"{self.preset.partition('-')[0]}-{number}",
+            surface=[f"{ATLAS}-{number}" if is_atlas(entry) else entry for entry in self.surface],
+        )
+
+    def _built_in_names(self) -> list[str]:
+        return [*filter(None, [self.preset]), *map(str, filter(is_atlas, self.surface))]
+
+    def _named_editions(self) -> frozenset[int]:
+        return frozenset(int(name.partition("-")[2]) for name in self._built_in_names() if "-" in name)
 
     def all_param(self) -> Document:
         """Return the user's parameters, and the preset's if they are for this scheme."""
@@ -174,7 +197,10 @@ class Settings:
         return {**(preset["param"] if preset.get("scheme") == self.scheme else {}), **self.param}
 
     def _preset(self) -> Document:
-        return read_toml(Path(__file__).with_name("presets") / f"{self.preset}.toml", _KEYS) if self.preset else {}
+        if not self.preset:
+            return {}
+        name = f"{self.preset.partition('-')[0]}-{self.edition}.toml"
+        return read_toml(Path(__file__).with_name("presets") / name, _KEYS)
 
     def size_bins(self) -> SizeBins | None:
         """Return the bins to write: those asked for, else the format's, else the scheme's own."""
@@ -202,13 +228,16 @@ class Settings:
     def of(cls, config: str | os.PathLike[str] | None = None, **values: object) -> "Settings":
         """Return the settings of a config file, if any, with `values` taking precedence."""
         merged = read_config(Path(config)) if config else {}
+        # Factors hold for one edition. Since there is a second, `calibrate` writes its number.
+        names = [merged.get("preset"), *(merged["surface"] if isinstance(merged.get("surface"), list) else [])]
+        is_calibrated_on_first = bool(merged.get("scale")) and ("global" in names or ATLAS in names)
         for name, value in values.items():
             if name not in _KEYS:
                 raise unknown("setting", name, _KEYS)
             if name in merged and name in _TABLE_KEYS and isinstance(value, Mapping):
                 value = {**merged[name], **value} if isinstance(merged[name], dict) else merged[name]
             merged[name] = value
-        return cls(**merged)
+        return cls(**merged).in_edition(1) if is_calibrated_on_first else cls(**merged)
 
 
 _KEYS = [item.name for item in dataclasses.fields(Settings)]
@@ -262,7 +291,7 @@ def as_config(settings: Settings) -> Document:
 
     defaults = vars(Settings())
     config: Document = {"version": CONFIG_VERSION}
-    for name, value in vars(settings).items():
+    for name, value in vars(settings.in_edition()).items():
         if value == defaults[name]:
             continue
         if name in PATH_KEYS:
@@ -283,6 +312,11 @@ def is_built_in(entry: object, word: str) -> bool:
     return isinstance(entry, str) and entry == word and not os.path.exists(word)
 
 
+def is_atlas(entry: object) -> bool:
+    """Tell whether a surface is an edition of the atlas."""
+    return any(is_built_in(entry, name) for name in ATLASES)
+
+
 def is_spacing(entry: object) -> bool:
     """Tell a spacing in degrees, as 0.5x0.625, from the name of a file."""
     return isinstance(entry, str) and bool(_SPACING.fullmatch(entry)) and not os.path.exists(entry)
@@ -294,7 +328,7 @@ def names_no_file(entry: object) -> bool:
 
 
 def _is_word(entry: str) -> bool:
-    return entry in (ATLAS, KOK_2021) or bool(_SPACING.fullmatch(entry))
+    return entry in (*ATLASES, KOK_2021) or bool(_SPACING.fullmatch(entry))
 
 
 def split_surface(entry: Input) -> tuple[str, Input]:

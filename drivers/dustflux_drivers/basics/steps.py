@@ -1,12 +1,14 @@
 """The steps of a run: their times, and what each stands for."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from dustflux_drivers.basics.notes import Note, TypedNote
-from dustflux_drivers.basics.timeaxis import HOUR, MONTH, label, length_label, most_common, whole_months
+from dustflux_drivers.basics.timeaxis import DAY, HOUR, MONTH, label, length_label, most_common, whole_months
 
+_HALF_MONTH = 15 * DAY
 _JITTER = 1.1  # adaptive time steps move stamps a little; that is no gap
 _SUSTAINED = 4  # so many equal spacings in a row are a new step length, as in a forecast's later days
 
@@ -63,6 +65,16 @@ class Steps:
     def bounds(self) -> np.ndarray:
         """The start and end of what each step stands for."""
         return np.column_stack([self.starts, self.starts + self.durations])
+
+    @cached_property
+    def days(self) -> np.ndarray:
+        """The day, counted from 1970, whose monthly maps each step takes. A month takes its middle's."""
+        return (self.starts + (self.durations // 2 if self.nominal == MONTH else 0)) // DAY
+
+    def samples(self) -> list[int]:
+        """Return a few steps that stand for all: the first, the last, and one every half month of the first year."""
+        moments = self.times[0] + _HALF_MONTH * np.arange(24)
+        return np.union1d(np.minimum(np.searchsorted(self.times, moments), len(self) - 1), [len(self) - 1]).tolist()
 
     @classmethod
     def at(cls, times: np.ndarray, calendar: str, nominal: int | None = None) -> "Steps":

@@ -3,9 +3,9 @@
 import argparse
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from dustflux_drivers.basics.choices import ATLAS, PRESETS
+from dustflux_drivers.basics.choices import ATLASES, PRESETS
 from dustflux_drivers.cli.options import (
     Commands,
     FlagGroup,
@@ -23,6 +23,9 @@ from dustflux_drivers.cli.options import (
 
 if TYPE_CHECKING:
     from dustflux_drivers.basics.settings import Settings
+
+
+_EVENTS: dict[str, Any] = {"type": Path, "nargs": "+", "action": "extend"}
 
 
 def add_commands(commands: Commands) -> None:
@@ -53,6 +56,7 @@ def add_commands(commands: Commands) -> None:
         help="over the run's period, in kg or as 2.5Mt; or kok2021, the global budget by region",
     )
     goal.add_argument("--reference", metavar="FILE", type=Path, help="match this file's emission")
+    goal.add_argument("--sources", metavar="EVENTS.csv", **_EVENTS, help="move the dust to where these saw it rise")
     parser.add_argument("--reference-variable", metavar="NAME", help="its flux, if that is not found by itself")
     parser.add_argument("--reference-units", metavar="UNITS", help="of that flux, or of WRF-Chem's accumulated EDUST")
     parser.add_argument("--regions", metavar="FILE", help="polygons or a mask: a factor for each region")
@@ -69,13 +73,19 @@ def add_commands(commands: Commands) -> None:
     group.add_argument("--page", metavar="OUT.html", type=Path, help="default: beside the output")
     group.add_argument("--start", metavar="DATE", help="first time to score")
     group.add_argument("--end", metavar="DATE", help="last time; a date means to the end of that day")
+    group = parser.add_argument_group("against the places where dust was seen to rise")
+    group.add_argument(
+        "--sources", metavar="EVENTS.csv", **_EVENTS, help="latitude and longitude; a file for each study"
+    )
+    group.add_argument("--pool", action="store_true", help="take the files as one study")
+    group.add_argument("--regions", metavar="FILE", help="polygons or a mask: score only the cells within")
     group = parser.add_argument_group("cases")
     group.add_argument(
         "--scheme", dest="cases", metavar="CASE", action="append", default=[], help="as for compare; repeat it"
     )
     group.add_argument("--config", metavar="SITE.toml", help="settings, as calibrate writes them")
     group.add_argument("--set", metavar="FIELD=VALUE", type=assignment, action="append", help="default: bare, dry sand")
-    group.add_argument("--surface", choices=[ATLAS], action="append", help="take the site's fields from the atlas")
+    group.add_argument("--surface", choices=ATLASES, action="append", help="take the site's fields from the atlas")
     group.add_argument("--preset", choices=PRESETS, help="a recommended set-up")
     add_param(group)
 
@@ -130,19 +140,31 @@ def compare(options: argparse.Namespace) -> None:
 
 
 def calibrate(options: argparse.Namespace) -> None:
-    """Scale a run to a target mass or an emission file, or fit a site to its records, and write a config."""
+    """Fit a run to a mass, an emission file or observed sources, or a site to its records, and write a config."""
     from dustflux import InputError
     from dustflux_drivers.basics.team import Team, launched_communicator
     from dustflux_drivers.jobs.tuning import calibrate
     from dustflux_drivers.jobs.tuning.reference import Reference
 
     team = Team(launched_communicator())
-    settings = _settings(options, "output", "overwrite", "target", "reference", "reference_variable", "reference_units")
+    goals = ("target", "sources", "reference", "reference_variable", "reference_units")
+    settings = _settings(options, "output", "overwrite", *goals)
+    if options.sources:
+        from dustflux_drivers.jobs.sources.calibrate import calibrate_to_sources
+
+        if options.observed:
+            raise InputError("--observed fits a site's records, and takes no --sources.")
+        table_options(options).refuse_for_grids()
+        settings, reading = replace(settings, records={}), table_options(options)
+        config, overwrite = Path(options.output), options.overwrite
+        if text := calibrate_to_sources(settings, options.sources, reading, config, overwrite=overwrite, team=team):
+            print(text)
+        return
     if not (options.target or options.reference):
         from dustflux_drivers.jobs.scoring.fit import fit_site
 
         if not settings.observed:
-            raise InputError("Say what to calibrate to: --target or --reference for a run, or --observed for records.")
+            raise InputError("Say what to calibrate to: --target, --reference or --sources, or --observed for records.")
         print(fit_site(settings, Path(options.output), overwrite=options.overwrite))
         return
     if options.observed:
@@ -155,13 +177,17 @@ def calibrate(options: argparse.Namespace) -> None:
 
 
 def evaluate(options: argparse.Namespace) -> None:
-    """Score schemes or a run against stations' observed dust, or set a run beside the global budget."""
+    """Score schemes or a run against stations' observed dust, or a run against observed sources or the budget."""
     from dustflux import InputError
     from dustflux_drivers.jobs.scoring import evaluate
     from dustflux_drivers.jobs.tuning.budget import evaluate_runs
 
     # A config's own output is its run's.
-    settings = replace(_settings(options, "cases", "page"), output=options.output, overwrite=options.overwrite)
+    own_flags = ("cases", "page", "sources", "pool")
+    settings = replace(_settings(options, *own_flags), output=options.output, overwrite=options.overwrite)
+    if options.sources or options.pool:
+        print(_score_sources(options, settings))
+        return
     tables, runs = evaluate.split_inputs(settings)
     if tables or settings.observed or not runs:
         print(evaluate.evaluate(settings, options.cases, options.page))
@@ -171,6 +197,19 @@ def evaluate(options: argparse.Namespace) -> None:
             f"--{next(iter(unused)).replace('_', '-').replace('cases', 'scheme')} needs stations' records."
         )
     print(evaluate_runs(runs, options.output and Path(options.output), overwrite=options.overwrite))
+
+
+def _score_sources(options: argparse.Namespace, settings: "Settings") -> str:
+    from dustflux import InputError
+    from dustflux_drivers.jobs.sources.evaluate import score_sources
+
+    if not (options.inputs and options.sources):
+        raise InputError("Name a run's output and then the events, as in: evaluate dust.nc --sources events.csv")
+    used = ("inputs", "output", "overwrite", "page", "sources", "pool", "regions")
+    if unused := given_settings(options, *used, "column", "dates", "decimal", "encoding", "sheet"):
+        raise InputError(f"--{next(iter(unused)).replace('_', '-').replace('cases', 'scheme')} is not for --sources.")
+    studies = [options.sources] if options.pool else [[path] for path in options.sources]
+    return score_sources(list(map(Path, options.inputs)), studies, settings, table_options(options), options.page)
 
 
 def report(options: argparse.Namespace) -> None:

@@ -9,9 +9,9 @@ _MUCH = 0.25  # of a run's dust; our choice
 _UNLIKELY_SOURCES = ("ice", "water", "forest")
 
 
-def atlas_on(grid: Grid) -> atlas.Atlas:
+def atlas_on(grid: Grid, edition: int = atlas.NEWEST) -> atlas.Atlas:
     """Return the atlas on a grid."""
-    return atlas.Atlas(*grid.axes(), grid.area)
+    return atlas.Atlas(*grid.axes(), grid.area, edition)
 
 
 def ice_sheets(grid: Grid) -> np.ndarray | None:

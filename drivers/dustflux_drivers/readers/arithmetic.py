@@ -73,6 +73,18 @@ class Recoded:
 
 
 @dataclass(frozen=True)
+class Bounded:
+    """Reads a map whose values beyond a bound mean the same as that bound."""
+
+    reader: RecordReader
+    low: float | None
+    high: float | None
+
+    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
+        return np.asarray(np.clip(self.reader.read(record, rows, columns), self.low, self.high))
+
+
+@dataclass(frozen=True)
 class Stacked:
     """Reads one map after another as the records of one variable."""
 

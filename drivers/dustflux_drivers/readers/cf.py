@@ -12,7 +12,7 @@ from dustflux_drivers.basics.settings import Mapped
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.readers import cf_meaning
 from dustflux_drivers.readers.arithmetic import FirstValid, Held
-from dustflux_drivers.readers.centres import NAMES, ecmwf, geos, ncep
+from dustflux_drivers.readers.centres import NAMES, dust_maps, ecmwf, geos, ncep
 from dustflux_drivers.readers.cf_axes import Axes, TimeCoordinate, Unusable
 from dustflux_drivers.readers.description import Centre, Known, Level, Other, Statistic
 from dustflux_drivers.readers.quantities import BY_STANDARD_NAME, LEGENDS, QUANTITIES, Pace, Quantity
@@ -35,6 +35,7 @@ class CfFile:
     def __init__(self, source: Source, store: Store) -> None:
         self._source, self._store, self._axes = source, store, Axes(store, str(source))
         self._origin = f"{getattr(source, 'member', '') or Path(str(source)).name} {store.attrs.get('history')}"
+        self._lower_names = {name.lower() for name in store.names}
         self._levels: dict[str, list[Level] | None] = {}
 
     def contents(self, mapping: Mapping[str, Mapped]) -> Contents:
@@ -78,6 +79,8 @@ class CfFile:
         is_slt = number == ecmwf.SOIL_TYPE_ID or "slt" in (name.lower(), attrs.get("short_name"))
         if is_slt and name not in LEGENDS["soil_type"] and centre in (None, Centre.ECMWF):
             return _Match(Certainty.CODE, ecmwf.SOIL_TYPES)
+        if dust_map := self._dust_map(name):
+            return _Match(Certainty.NAME, dust_map)
         if name in QUANTITIES and (number not in _BY_ID or _BY_ID[number].quantity != name):
             return _Match(Certainty.NAME, NAMES[name])
         if number in _BY_ID:
@@ -91,6 +94,9 @@ class CfFile:
         if number is None and str(attrs.get("standard_name")) in BY_STANDARD_NAME:
             return _Match(Certainty.STANDARD_NAME, Known(BY_STANDARD_NAME[attrs["standard_name"]].name))
         return None
+
+    def _dust_map(self, name: str) -> Known | None:
+        return dust_maps.recognised(name, self._lower_names, Path(str(self._source)).name)
 
     def _describe(self, name: str, match: _Match) -> Variable:
         attrs, known = self._store.info(name).attrs, match.known
@@ -108,9 +114,12 @@ class CfFile:
             variant=known.variant,
         )
         try:
-            return self._laid_out(variable, known)
+            variable = self._laid_out(variable, known)
         except Unusable as reason:
             return replace(variable, problem=str(reason))
+        if (dust_map := self._dust_map(name)) and dust_map.quantity == known.quantity:
+            return dust_maps.described(variable, dust_map, str(attrs.get("units", "")))
+        return variable
 
     def _laid_out(self, variable: Variable, known: Known) -> Variable:
         """Add the grid, the times, the level and the reader."""
@@ -122,7 +131,7 @@ class CfFile:
         time_dims = time.dims if time else ()
         months = [dim for dim in sizes if sizes[dim] == 12 and dim.lower().startswith(("month", "time"))]
         months = [dim for dim in months if dim not in time_dims]
-        if quantity.pace is Pace.SLOW and months and (time is None or time.times.size == 1):
+        if quantity.may_be_map and months and (time is None or time.times.size == 1):
             _check_month_order(store, months[0])
             variable, time, time_dims = replace(variable, is_climatology=True), None, (months[0],)
 

@@ -11,9 +11,9 @@ from dustflux.fields import FIELDS, SURFACE_FIELDS
 class Pace(Enum):
     """How a quantity changes with time, and so which of its records a step takes."""
 
-    STATIC = auto()  # the first
+    STATIC = auto()  # the first; or, if its records differ, interpolated once a day
     SLOW = auto()  # interpolated between those around it
-    FAST = auto()  # the one at its time; never from a surface file
+    FAST = auto()  # the one at its time; a surface file is interpolated, as for SLOW
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,14 @@ class Quantity:
     averaged: bool = False  # over the cells of a much finer map; all else takes the nearest cell
     in_soil: bool = False  # it comes in layers, of which the top one counts
     height: float | None = None  # m, at which it must be measured
+
+    @property
+    def may_be_map(self) -> bool:
+        """Whether a climatology can stand for it. None can for wind and rain, whose few extreme hours decide."""
+        return (
+            not any(word in self.name for word in ("wind", "precipitation", "dust"))
+            and self.name != "friction_velocity"
+        )
 
 
 def _field(name: str, pace: Pace = Pace.STATIC, **known_as: Any) -> Quantity:

@@ -17,7 +17,7 @@ from dustflux_drivers.grids.grid import Grid, check_size
 from dustflux_drivers.grids.projections import unless_plain_degrees
 from dustflux_drivers.readers.arithmetic import Held, Recoded, RecordReader
 from dustflux_drivers.readers.centres import NAMES
-from dustflux_drivers.readers.quantities import LEGENDS, QUANTITIES, Pace, Quantity
+from dustflux_drivers.readers.quantities import LEGENDS, QUANTITIES, Quantity
 from dustflux_drivers.readers.variable import Certainty, Contents, Variable
 from dustflux_drivers.storage.files import MAX_SIDECAR_BYTES, InputFile
 
@@ -54,7 +54,7 @@ def read_contents(file: InputFile, holds: str) -> Contents:
     reader = raster.reader
     if quantity.name in ("fao_soil", "fao_soil_unit"):
         reader = Recoded(reader, ((np.nan, 0),))  # the sea is left out
-    is_climatology = raster.bands == 12 and quantity.pace is Pace.SLOW
+    is_climatology = raster.bands == 12 and quantity.may_be_map
     has_too_many = raster.bands > 1 and not is_climatology
     variable = Variable(
         quantity,
@@ -66,7 +66,7 @@ def read_contents(file: InputFile, holds: str) -> Contents:
         is_climatology=is_climatology,
         certainty=Certainty.MAPPED if holds else Certainty.NAME,
         packing=raster.packing,
-        problem=f"has {raster.bands} bands; a map has one, or twelve for monthly greenness." if has_too_many else "",
+        problem=f"has {raster.bands} bands; a map has one, or twelve for the months." if has_too_many else "",
     )
     return Contents(str(file), "GeoTIFF" if file.kind == "geotiff" else "ESRI ASCII", [variable], raster.grid)
 

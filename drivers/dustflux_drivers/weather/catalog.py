@@ -10,8 +10,7 @@ from pathlib import Path
 from dustflux.errors import InputError, unknown
 from dustflux.soil_water import WATER_DENSITY
 from dustflux_drivers.basics import processes
-from dustflux_drivers.basics.choices import ATLAS
-from dustflux_drivers.basics.settings import Input, Mapped, Settings, is_built_in, split_surface
+from dustflux_drivers.basics.settings import Input, Mapped, Settings, is_atlas, split_surface
 from dustflux_drivers.basics.team import Team
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.readers import cf, grib, mcip, rasters, wrf
@@ -23,7 +22,7 @@ from dustflux_drivers.storage.files import InputFile, find_files
 from dustflux_drivers.storage.marks import OWN_OUTPUT_MARK
 from dustflux_drivers.storage.stores import InMemory, Source, open_store
 from dustflux_drivers.weather.legends import check_legend_names, legend_key, with_legend
-from dustflux_drivers.weather.windows import with_settled_windows
+from dustflux_drivers.weather.windows import is_monthly, with_settled_windows
 
 _WEATHER_ROUGHNESS_NAMES = ("fsr", "var244", "ZNT", "Z0M", "ZRUF", "SFCR", "sfcr", "SFCR_surface")
 _NAMES_OF_LEGENDS = {"slt": "ecmwf_soil", "soil_texture": "wrf_soil"}  # as --surface has always taken them
@@ -37,7 +36,7 @@ class Catalog:
     inputs: list[Contents] = field(default_factory=list)
     surfaces: list[Contents] = field(default_factory=list)
     paths: list[Path] = field(default_factory=list)
-    has_atlas: bool = False
+    atlas_edition: int | None = None  # if the atlas fills what is left open
     _grids: list[Grid] = field(default_factory=list)
     _as_described: set[str] = field(default_factory=set)  # the quantities, before legends are applied
 
@@ -49,10 +48,10 @@ class Catalog:
     @classmethod
     def of_inputs(cls, listed: list[Contents], settings: Settings) -> "Catalog":
         """Take what `list_inputs` has found, and look into the surface files."""
-        catalog = cls(has_atlas=settings.uses_atlas)
+        catalog = cls(atlas_edition=settings.edition if settings.uses_atlas else None)
         catalog.paths += _paths_of_datasets(settings.inputs)
         catalog.inputs += catalog._taken(listed, settings)
-        for holds, file in (split_surface(entry) for entry in settings.surface if not is_built_in(entry, ATLAS)):
+        for holds, file in (split_surface(entry) for entry in settings.surface if not is_atlas(entry)):
             catalog._add_surface(file, settings, _quantity_named(holds))
         if not catalog.inputs:
             raise InputError(f"{settings.inputs[0]} holds only earlier dustflux output, no weather.")
@@ -80,8 +79,16 @@ class Catalog:
         return _holding(self.inputs, quantity)
 
     def in_surfaces(self, quantity: str) -> list[Variable]:
-        """Return a quantity's variables among the surface files, which never supply weather."""
-        return [] if QUANTITIES[quantity].pace is Pace.FAST else _holding(self.surfaces, quantity)
+        """Return a quantity's variables among the surface files. Weather counts only where a file was given for it."""
+        if QUANTITIES[quantity].pace is not Pace.FAST:
+            return _holding(self.surfaces, quantity)
+        given_for_it = [own for own in self.surfaces if all(item.quantity.name == quantity for item in own.variables)]
+        return _holding(given_for_it, quantity) if QUANTITIES[quantity].may_be_map else []
+
+    def spare_maps(self, quantity: str) -> list[Variable]:
+        """Return the climatologies of a quantity among the surface files, for when the inputs lack it."""
+        variables = _holding(self.surfaces, quantity) if QUANTITIES[quantity].may_be_map else []
+        return [own for own in variables if not own.grid.wrf and (own.times is None or is_monthly([own]))]
 
     def label(self) -> str:
         """Name the inputs briefly."""

@@ -1,5 +1,6 @@
 """Turning a chosen supply into values on the run's cells."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
@@ -7,6 +8,7 @@ from itertools import chain
 import numpy as np
 
 from dustflux import InputError, atlas
+from dustflux.fields import FIELDS, SURFACE_FIELDS
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.steps import Steps
@@ -15,12 +17,15 @@ from dustflux_drivers.grids.grid import MAX_CELLS
 from dustflux_drivers.grids.land import atlas_on
 from dustflux_drivers.readers.description import Centre
 from dustflux_drivers.readers.quantities import Pace
+from dustflux_drivers.readers.variable import Variable
+from dustflux_drivers.weather.daily import AtlasMonths, Daily, at_noon
 from dustflux_drivers.weather.domain import Domain, Placed
 from dustflux_drivers.weather.monthly import MonthlyMeans
 from dustflux_drivers.weather.rain import Rain, RainHints
 from dustflux_drivers.weather.recipes import Recipe
 from dustflux_drivers.weather.series import Interpolated, LackingRecords, Series, Snapshots, check_same
 from dustflux_drivers.weather.supply import DAY_OF_YEAR, Ingredient, Supply
+from dustflux_drivers.weather.windows import is_monthly
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,19 +35,26 @@ class Feed:
     recipe: Recipe
     parts: list[Series | np.ndarray]
     origin: str
-    where_missing: np.ndarray | None = None  # from the atlas
 
     def at(self, step: int, findings: Findings) -> np.ndarray:
         """Return the field on the run's cells as flat float32."""
         values = [part if isinstance(part, np.ndarray) else part.at(step, findings) for part in self.parts]
-        made = self.recipe.make(*values).astype(np.float32, copy=False)
-        return made if self.where_missing is None else np.where(np.isnan(made), self.where_missing, made)
+        return self.recipe.make(*values).astype(np.float32, copy=False)
+
+    def typical(self, steps: Steps) -> np.ndarray:
+        """Return a map's mean over a few steps that stand for the run; for classes, the first."""
+        samples = [0] if FIELDS[self.recipe.field].classes else steps.samples()
+        return np.asarray(sum(self.at(step, Findings()) for step in samples) / np.float32(len(samples)))
 
     def on_band(self, cells: slice) -> "Feed":
         """Return the field on some whole rows."""
         parts = [on_cells(part, cells) if isinstance(part, np.ndarray) else part.on_band(cells) for part in self.parts]
-        filling = None if self.where_missing is None else on_cells(self.where_missing, cells)
-        return replace(self, parts=parts, where_missing=filling)
+        return replace(self, parts=parts)
+
+    def all_parts(self) -> Iterator[Series | np.ndarray]:
+        """Iterate over the parts, and those of any feed among them."""
+        for part in self.parts:
+            yield from part.all_parts() if isinstance(part, Feed) else [part]
 
 
 def on_cells(values: np.ndarray, cells: slice) -> np.ndarray:
@@ -65,8 +77,8 @@ class _DaysOfYear:
 class FeedMaker:
     """Opens supplies on one domain and period, and keeps a record of how each field is read."""
 
-    def __init__(self, domain: Domain, steps: Steps, rain_hints: RainHints, *, fill: bool = False) -> None:
-        self._fill = fill  # what maps leave open comes from the atlas
+    def __init__(self, domain: Domain, steps: Steps, rain_hints: RainHints, *, edition: int | None = None) -> None:
+        self._edition = edition  # of the atlas, if it fills what maps leave open
         self._domain, self._steps, self._rain_hints = domain, steps, rain_hints
         self._opened: dict[str, Feed | np.ndarray] = {}
         self.readings: dict[str, str] = {}
@@ -93,12 +105,16 @@ class FeedMaker:
     def _open(self, supply: Supply) -> Feed | np.ndarray:
         self.readings[supply.field] = supply.describe()
         if supply.is_from_atlas:
+            if self._atlas.has_seasons(supply.field):
+                self.readings[supply.field] += "; by month, interpolated to each day"
+            elif supply.field == "green_fraction":
+                self.readings[supply.field] += "; a yearly mean"
             return self._from_atlas(supply.field)
         if supply.field == DAY_OF_YEAR and supply.constant is None:
             return Feed(Recipe(DAY_OF_YEAR, ()), [_DaysOfYear(self._steps, self._domain.grid.size)], supply.describe())
         if supply.recipe is None:
             return np.array(supply.constant, np.float32)
-        fills = self._fill and supply.field in (*atlas.MAPS, *atlas.SOIL)
+        fills = self._edition is not None and supply.field in atlas.fields(self._edition)
         own_parts, ways = zip(*(self._part(item, fills) for item in supply.ingredients), strict=True)
         parts = [*own_parts, *(self.open(other)[1] for other in supply.other_fields)]
         self.readings[supply.field] += "".join(f"; {way}" for way in dict.fromkeys(chain(*ways)) if way)
@@ -106,27 +122,42 @@ class FeedMaker:
         if not all(isinstance(part, np.ndarray) for part in parts):
             if fills:
                 self.readings[supply.field] += "; from the atlas where it is missing"
-            return replace(feed, where_missing=self._from_atlas(supply.field)) if fills else feed
+                feed = self._filled(feed, feed)
+            return self._daily(supply.field, feed, feed.origin) if supply.field in SURFACE_FIELDS else feed
         try:
             values = feed.at(0, Findings())
         except InputError as error:
             raise InputError(f"{feed.origin}: {error}. Replace that table under [tables] in a config file.") from None
         if fills and (missing := np.isnan(values)).any():
             self.readings[supply.field] += f"; from the atlas in {missing.sum():,} cells that it leaves open"
-            return np.where(missing, self._from_atlas(supply.field), values)
+            filled = self._filled(values, feed)
+            return filled if self._atlas.has_seasons(supply.field) else filled.at(0, Findings())
         return values
 
     @cached_property
     def _atlas(self) -> atlas.Atlas:
-        return atlas_on(self._domain.grid)
+        return atlas_on(self._domain.grid, self._edition or atlas.NEWEST)
 
-    def _from_atlas(self, field: str) -> np.ndarray:
+    def _from_atlas(self, field: str) -> Feed | np.ndarray:
+        if self._atlas.has_seasons(field):
+            return self._daily(field, AtlasMonths.of(self._atlas, field, self._steps), "the atlas")
         values = self._atlas[field]
         return values.ravel() if values.ndim else values
 
+    def _daily(self, field: str, series: Series, origin: str) -> Feed:
+        return Feed(Recipe(field, ()), [Daily(series, self._steps.days)], origin)
+
+    def _filled(self, values: Feed | np.ndarray, feed: Feed) -> Feed:
+        field = feed.recipe.field
+        return Feed(Recipe(field, (), _first_known), [values, self._from_atlas(field)], feed.origin)
+
     def _part(self, ingredient: Ingredient, in_part: bool) -> tuple[Series | np.ndarray, list[str]]:
         variables, first = ingredient.variables, ingredient.variables[0]
-        pace = first.quantity.pace
+        pace, steps = first.quantity.pace, self._steps
+        if pace is Pace.STATIC and self._changes(ingredient, in_part):
+            pace, steps = Pace.SLOW, at_noon(steps)
+        elif pace is Pace.FAST and (ingredient.is_map or first.is_climatology):
+            pace = Pace.SLOW
         stamps = [variable.times for variable in variables if variable.times is not None]
         one_time = pace is Pace.SLOW and (not stamps or np.ptp(np.concatenate(stamps)) == 0)
         is_fixed = pace is Pace.STATIC or (not first.is_climatology and (one_time or not stamps))
@@ -151,7 +182,7 @@ class FeedMaker:
                 "" if pace is Pace.STATIC or len(self._steps) == 1 else "constant in time",
             ]
         if pace is Pace.SLOW:
-            slow = Interpolated(sources, self._steps)
+            slow = Interpolated(sources, steps)
             return slow, [*ways, slow.how]
         if self._steps.nominal == MONTH:
             means = MonthlyMeans(sources, self._steps, self._rain_hints.product)
@@ -163,19 +194,45 @@ class FeedMaker:
         snapshots = Snapshots.of(sources, self._steps)
         return snapshots, [*ways, snapshots.how]
 
+    def _changes(self, ingredient: Ingredient, in_part: bool) -> bool:
+        """Tell whether a surface field is a series of different maps. Many files repeat one map at every time."""
+        first = ingredient.variables[0]
+        # One map a file is a series only if there are several: two files may be two sources of the same field.
+        variables = ingredient.variables if len(ingredient.variables) > 2 and not first.is_climatology else [first]
+        if first.layers or _has_sea_ice(first) or not (ingredient.is_map or is_monthly(variables)):
+            return False
+        records = [(own, record) for own in variables for record in range(_record_count(own))]
+        if len(records) < 2 or not (first.is_climatology or all(own.times is not None for own in variables)):
+            return False
+        chosen = np.unique(np.linspace(0, len(records) - 1, 12).round().astype(int))
+        maps = (
+            self._domain.place(own, is_map=ingredient.is_map, in_part=in_part).read(record)
+            for own, record in (records[index] for index in chosen)
+        )
+        earliest, precision = next(maps), 2 * first.packing_step(0) + 1e-12
+        return not all(np.allclose(later, earliest, 1e-5, precision, equal_nan=True) for later in maps)
+
     def _fixed(self, sources: list[Placed]) -> np.ndarray:
         first, last = sources[0], sources[-1]
         if first.variable.layers:
             return np.stack([first.read(layer) for layer in range(first.variable.layers)])
         values = first.read(0)
-        # These models' land use and soil types change with their sea ice.
-        if (
-            last is not first
-            and first.variable.centre not in (Centre.WRF, Centre.NCEP)
-            and not first.variable.grid.ioapi
-        ):
+        if last is not first and not _has_sea_ice(first.variable):
             check_same((first.variable, 0), values, (last.variable, 0), last.read(0))
         return values
+
+
+def _first_known(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(values), others, values)
+
+
+def _record_count(variable: Variable) -> int:
+    return 12 if variable.is_climatology else 1 if variable.times is None else variable.times.size
+
+
+def _has_sea_ice(variable: Variable) -> bool:
+    """Tell the models whose land use and soil types change with their sea ice, which is no season of the land."""
+    return variable.centre in (Centre.WRF, Centre.NCEP) or bool(variable.grid.ioapi)
 
 
 def _check_percentages(source: Placed) -> None:

@@ -1,7 +1,7 @@
 """From settings to everything that a run needs, with every check that can be made beforehand."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -35,15 +35,25 @@ class Demand:
     weather: Callable[[Surface | None], list[Need]]  # given the surface, once that is known
     cautions: Sequence[str] = ()
     scale: Callable[[Grid], np.ndarray] | None = None  # multiplies each cell's scale_factor
+    follows_seasons: bool = False  # else a surface map that changes gives its mean over the run
 
 
 @dataclass(frozen=True, eq=False)
 class Share:
-    """What one demand gets: its fields that do not change, flat or single values, and the names of the rest."""
+    """What one demand gets: its fields that do not change, flat or single values, and the names of the rest.
+
+    A surface field that changes from day to day also stands in `surface`, with its mean over the run.
+    """
 
     surface: dict[str, np.ndarray]
     fixed_weather: dict[str, np.ndarray]
     changing_weather: list[str]
+    changing_surface: list[str] = field(default_factory=list)
+    factors: dict[str, np.ndarray] = field(default_factory=dict)  # on surface fields; `surface` holds them already
+
+    def surface_in(self, fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Return the surface fields that change, from a step's fields."""
+        return {name: _times(fields[name], self.factors.get(name)) for name in self.changing_surface}
 
     def land_map(self) -> np.ndarray | None:
         """Return the land fraction, if it comes from a map."""
@@ -90,7 +100,9 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
         raise error
     state = StoredState.read(Path(settings.initial_state), domain.grid) if settings.initial_state else None
     steps, notes = choose_steps(pacing, settings, state, monthly=monthly)
-    maker = FeedMaker(domain, steps, RainHints(settings.product, pacing[0].is_analysis, state), fill=catalog.has_atlas)
+    maker = FeedMaker(
+        domain, steps, RainHints(settings.product, pacing[0].is_analysis, state), edition=catalog.atlas_edition
+    )
 
     def opened(needs: list[Need]) -> dict[str, Feed | np.ndarray]:
         met = supplier.meet(needs, purpose)
@@ -100,19 +112,24 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
     shares = []
     feeds: dict[str, Feed] = {}
     for demand in demands:
-        surface = {name: np.asarray(values) for name, values in opened(demand.surface).items()}
+        maps = opened(demand.surface)
+        seasonal = {name: feed for name, feed in maps.items() if isinstance(feed, Feed)}
+        surface = {name: own.typical(steps) if isinstance(own, Feed) else own for name, own in maps.items()}
+        if not demand.follows_seasons:
+            notes += [f"{demand.name} takes the mean of {name} over the period" for name in seasonal]
+            seasonal = {}
+        factors = {"scale_factor": demand.scale(domain.grid)} if demand.scale else {}
         mapped = [supply for supply in supplier.meet(demand.surface, purpose).values() if supply.recipe]
         if any(supply.field in _GROUND for supply in mapped) and (ice := ice_sheets(domain.grid)) is not None:
             # Soil maps give Antarctica and Greenland a soil: ERA5's is sand.
-            surface["erodible_fraction"] = np.where(ice, np.float32(0), surface.get("erodible_fraction", np.float32(1)))
+            factors["erodible_fraction"] = (~ice).astype(np.float32)
             notes.append("ice sheets and shelves do not emit, whatever soil the map gives them")
-        if demand.scale:
-            surface["scale_factor"] = surface.get("scale_factor", 1) * demand.scale(domain.grid)
+        surface |= {name: _times(surface.get(name, np.array(1, np.float32)), own) for name, own in factors.items()}
         weather = opened(demand.weather(Surface(shape=(domain.grid.size,), **surface)))
         changing = {name: feed for name, feed in weather.items() if isinstance(feed, Feed)}
         fixed = {name: values for name, values in weather.items() if isinstance(values, np.ndarray)}
-        shares.append(Share(surface, fixed, list(changing)))
-        feeds |= changing
+        shares.append(Share(surface, fixed, list(changing), list(seasonal), factors))
+        feeds |= changing | seasonal
 
     notes += [caution for demand in demands for caution in demand.cautions]
     notes += [remark for contents in (*catalog.inputs, *catalog.surfaces) for remark in contents.remarks]
@@ -126,6 +143,11 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
         list(dict.fromkeys(notes)),
         state,
     )
+
+
+def _times(values: np.ndarray, factor: np.ndarray | None) -> np.ndarray:
+    """Multiply by a factor, if there is one. Where it is 0, a missing value does not matter."""
+    return values if factor is None else np.where(factor == 0, factor, values * factor)
 
 
 def _pacing_variables(catalog: Catalog, supply: Supply) -> list[Variable]:

@@ -239,4 +239,6 @@ class Interpolated:
         pair = self._indices[after - 1 : after + 1].tolist()
         self._held = {index: self._held[index] if index in self._held else self._records.read(index) for index in pair}
         weight = float((time - self._times[after - 1]) / (self._times[after] - self._times[after - 1]))
+        if self._records.variable(0).quantity.is_class:
+            return self._held[pair[round(weight)]]
         return self._held[pair[0]] + weight * (self._held[pair[1]] - self._held[pair[0]])

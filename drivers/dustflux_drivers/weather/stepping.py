@@ -75,11 +75,11 @@ class Weather:
         return min((part.chunk_starts() for part in self._snapshots()), key=len, default=np.arange(len(self.steps)))
 
     def _snapshots(self) -> list[Snapshots]:
-        return [part for feed in self.feeds.values() for part in feed.parts if isinstance(part, Snapshots)]
+        return [part for feed in self.feeds.values() for part in feed.all_parts() if isinstance(part, Snapshots)]
 
     def last_rain_total(self) -> RainTotal | None:
         """Return the accumulated rain at the last step, for the run that continues this one."""
-        parts = [part for feed in self.feeds.values() for part in feed.parts]
+        parts = [part for feed in self.feeds.values() for part in feed.all_parts()]
         return next((part.last_total() for part in parts if isinstance(part, Rain)), None)
 
     def _without_spikes(self, speed: np.ndarray, step: int, findings: Findings) -> np.ndarray:

@@ -34,6 +34,7 @@ class Ingredient:
 
     variables: list[Variable]
     is_map: bool
+    is_spare: bool = False  # a map that gives way to the inputs
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Supply:
         if self.is_from_atlas and self.field in atlas.SOIL:
             return f"from the atlas, which has only one typical desert soil: {self._named(atlas.SOIL[self.field])}"
         if self.is_from_atlas:
-            return "from the atlas" + ("; a yearly mean" if self.field == "green_fraction" else "")
+            return "from the atlas"
         if self.recipe is None:
             return f"set to {self._named(self.constant or 0)}"
         names = ", ".join(dict.fromkeys(item.variables[0].name for item in self.ingredients))
@@ -94,8 +95,8 @@ class Supplier:
             for recipe in recipes_for(name, self._tables)
             if (ingredients := self._ingredients(recipe))
         ]
-        offers.sort(key=lambda offer: not any(item.is_map for item in offer[1]))
-        from_map = bool(offers) and any(item.is_map for item in offers[0][1])
+        offers.sort(key=lambda offer: (any(item.is_spare for item in offer[1]), not _has_map(offer[1])))
+        from_map = bool(offers) and _has_map(offers[0][1])
         if not from_map and (unread := self._without_legend(need, self.catalog.in_surfaces)):
             raise InputError(request_for_legend(unread))
         supplies: list[Supply] = []
@@ -153,13 +154,22 @@ class Supplier:
 
     def assumption(self, need: Need) -> str:
         """Say what a run assumes for want of an optional field, if that is worth saying."""
+        if need.without and (passed_over := self._snapshot_among_maps(need)):
+            use = f"--surface {passed_over.quantity.name}={passed_over.file}"
+            return f"{need.without}; {passed_over} is weather of another time: to use it all the same, add {use}"
         if need.without:
             return "; ".join(filter(None, [need.without, self._hint(need)]))
         unread = self._without_legend(need, self.catalog.in_inputs)
         return f"{unread.name} is not used: {request_for_legend(unread)}" if unread else ""
 
+    def _snapshot_among_maps(self, need: Need) -> Variable | None:
+        names = {recipe.quantities[0] for recipe in self._recipes(need) if len(recipe.quantities) == 1}
+        maps = (variable for contents in self.catalog.surfaces for variable in contents.variables)
+        return next((own for own in maps if own.quantity.name in names and own.quantity.pace is Pace.FAST), None)
+
     def _from_atlas(self, need: Need, all_needs: Sequence[Need] = ()) -> Supply | None:
-        name = atlas.offer(need, all_needs) if self.catalog.has_atlas else None
+        edition = self.catalog.atlas_edition
+        name = atlas.offer(need, all_needs, edition) if edition else None
         return Supply(name) if name else None
 
     def _hint(self, need: Need) -> str:
@@ -197,12 +207,12 @@ class Supplier:
         supplies, refusals = [], []
         for series in zip(*(series_of(item.variables) for item in ingredients), strict=False):
             try:
-                for variables in series:
-                    self._check(variables)
+                for variables, item in zip(series, ingredients, strict=True):
+                    self._check(variables, is_map=item.is_map)
             except InputError as error:
                 refusals.append(error)
                 continue
-            chosen = tuple(Ingredient(own, item.is_map) for own, item in zip(series, ingredients, strict=True))
+            chosen = tuple(replace(item, variables=own) for own, item in zip(series, ingredients, strict=True))
             supplies.append(Supply(recipe.field, None, recipe, chosen, tuple(filter(None, other_fields))))
         if not supplies:
             raise refusals[0]
@@ -211,16 +221,20 @@ class Supplier:
     def _ingredients(self, recipe: Recipe) -> tuple[Ingredient, ...]:
         ingredients = []
         for quantity in recipe.quantities:
-            maps = self.catalog.in_surfaces(quantity)
-            if not (variables := maps or self.catalog.in_inputs(quantity)):
+            if maps := self.catalog.in_surfaces(quantity):
+                ingredients.append(Ingredient(maps, is_map=True))
+            elif weather := self.catalog.in_inputs(quantity):
+                ingredients.append(Ingredient(weather, is_map=False))
+            elif spare := self.catalog.spare_maps(quantity):
+                ingredients.append(Ingredient(spare, is_map=True, is_spare=True))
+            else:
                 return ()
-            ingredients.append(Ingredient(variables, bool(maps)))
         return tuple(ingredients)
 
-    def _check(self, variables: list[Variable]) -> None:
+    def _check(self, variables: list[Variable], *, is_map: bool) -> None:
         for variable in variables:
             variable.conversion()
-        if variables[0].quantity.pace is not Pace.FAST:
+        if is_map or variables[0].is_climatology or variables[0].quantity.pace is not Pace.FAST:
             return
         monthly = monthly_one(variables)
         if monthly and not self._monthly_means:
@@ -235,6 +249,10 @@ class Supplier:
                 f"{monthly.file} has only monthly means of the wind's components, in which opposite winds cancel.\n"
                 "Add the monthly mean 10m_wind_speed (si10), or assume one with --set wind_speed=3."
             )
+
+
+def _has_map(ingredients: Sequence[Ingredient]) -> bool:
+    return any(item.is_map and not item.is_spare for item in ingredients)
 
 
 def _rank(supply: Supply) -> float:

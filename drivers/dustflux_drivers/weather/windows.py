@@ -21,6 +21,13 @@ _LENGTHS = {"era5": HOUR, "era5-ensemble": 3 * HOUR}
 RUNNING_TOTALS = (*_CYCLES, "forecast")
 
 
+def is_monthly(variables: list[Variable]) -> bool:
+    """Tell whether some variables together have records a month or more apart."""
+    stamps = [variable.times for variable in variables if variable.times is not None]
+    spacings = np.diff(np.unique(np.concatenate(stamps))) if stamps else np.empty(0)
+    return variables[0].is_climatology or bool(spacings.size and spacings.min() >= SHORTEST_MONTH)
+
+
 def product_windows(product: str, times: np.ndarray, first_time: int, spacing: int) -> np.ndarray:
     """Return the windows that a --product gives to records with these stamps."""
     if product == "forecast":

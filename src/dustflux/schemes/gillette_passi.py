@@ -12,6 +12,7 @@ from dustflux.schemes.shared import ERODIBLE_LAND, SOIL_WATER, FrictionParameter
 from dustflux.soil_water import moisture_constants
 from dustflux.subgrid_wind import weibull_table
 from dustflux.surface import Surface
+from dustflux.wind_profile import relative_air_density
 from dustflux_kernels import gillette_passi as kernel
 from dustflux_kernels.cells import compact
 from dustflux_kernels.fecan import Moisture
@@ -24,6 +25,9 @@ class GillettePassiParameters(FrictionParameters):
     constant: float = number(1e-5, "kg m-6 s3", "C, as in WRF-Chem and HYSPLIT", 0.0, 1.0)
     soil_moisture: bool = switch("soil water raises the threshold (Fecan et al. 1999)")
     weibull_shape: float | None = number(None, "1", "shape k of a sub-grid wind distribution", 1.0, 20.0)
+    threshold_scale: float = number(1.0, "1", "multiplies the threshold of a soil class or roughness", 0.1, 10.0)
+    erodibility: bool = switch("the field erodibility multiplies the flux")
+    thin_air: bool = switch("the wind's stress falls with the air's density at the field elevation")
 
 
 class GillettePassi(Scheme[GillettePassiParameters]):
@@ -35,9 +39,17 @@ class GillettePassi(Scheme[GillettePassiParameters]):
     def __init__(self, surface: Surface, parameters: GillettePassiParameters) -> None:
         self._parameters, self._speed_field = parameters, parameters.speed_field
         drag, threshold = parameters.drag(surface), thresholds.roughness_and_threshold(surface)[1]
+        if "threshold_friction_velocity" not in surface:
+            threshold *= parameters.threshold_scale
+        coefficient = parameters.constant * thresholds.erodible_share(surface) * drag**4
+        if parameters.erodibility:
+            coefficient *= surface.cells("erodibility")
+        if parameters.thin_air:  # the formula takes the u* that would give the same stress at sea level
+            density = relative_air_density(surface.cells("elevation"))
+            threshold, coefficient = threshold / np.sqrt(density), coefficient * density**2
         self._drag = np.where(drag > 0, drag, np.nan).astype(np.float32)
         self._onset = compact(threshold / np.where(drag == 0, 1, drag))
-        self._coefficient = (parameters.constant * thresholds.erodible_share(surface) * drag**4).astype(np.float32)
+        self._coefficient = coefficient.astype(np.float32)
         self._moisture = moisture_constants(surface) if parameters.soil_moisture else (None, None)
         self._weibull = weibull_table(parameters.weibull_shape) if parameters.weibull_shape else (None, 1.0)
         self.can_emit = self._coefficient > 0
@@ -49,6 +61,10 @@ class GillettePassi(Scheme[GillettePassiParameters]):
         needs = [Need(soil), *ERODIBLE_LAND, *maps]
         if parameters.soil_moisture:
             needs += SOIL_WATER
+        if parameters.erodibility:
+            needs.append(Need(("erodibility",)))
+        if parameters.thin_air:
+            needs.append(Need(("elevation",)))
         return needs
 
     @classmethod

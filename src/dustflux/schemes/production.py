@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from dustflux.covers import COVERING_SNOW_DEPTH
 from dustflux.fields import Need
 from dustflux.schemes.base import WITH_FRICTION_VELOCITY, OwnParameters, Scheme, Step
 from dustflux.schemes.shared import AIR_DENSITY, NO_SNOW, air_density
@@ -19,7 +20,7 @@ STANDARD_GRAVITY, CESM_GRAVITY = 9.80665, 9.80616  # m s-2; the difference shows
 CESM_BINS = SizeBins.between(0.1, 1, 2.5, 5, 10)
 CESM_SHARES = np.array([0.028275612, 0.151776562, 0.355899358, 0.335246057])  # of the flux of all sizes
 
-_COVERING_SNOW = np.float32(0.05)  # m
+_COVERING_SNOW = np.float32(COVERING_SNOW_DEPTH)
 _ROCK_ROUGHNESS = 1e-4  # m; what both codes of Leung et al. assume at the height of saltation
 _AIR_TEMPERATURE = np.float32(300)  # K; it only scales the heat flux
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dustflux import thresholds
+from dustflux.covers import COVERING_SNOW_DEPTH
 from dustflux.fields import WEATHER_FIELDS, Field, Need
 from dustflux.parameters import Parameters, choice, number, switch
 from dustflux.rain_clock import LONGEST_DRYING_TIME, UNITS_PER_SECOND, rain_memory
@@ -42,7 +43,7 @@ class WetnessParameters(Parameters):
     recovery_time: float = number(
         0.0, "s", "time after that in which the flux returns gradually", 0.0, LONGEST_DRYING_TIME
     )
-    covering_snow_depth: float = number(0.05, "m", "depth at which snow covers a cell", 1e-4, 10.0)
+    covering_snow_depth: float = number(COVERING_SNOW_DEPTH, "m", "depth at which snow covers a cell", 1e-4, 10.0)
     frozen_soil: bool = switch("no emission from soil below 273.15 K")
 
     def mask_needs(self) -> list[Need]:

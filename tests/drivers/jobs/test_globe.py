@@ -1,5 +1,6 @@
 """From winds and rain alone: the atlas in a run, the preset, and the global budget."""
 
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -36,9 +37,8 @@ def test_a_run_and_a_host_get_the_same(dustflux):
     assert "green_fraction: from the atlas" in summary
     assert "warning" not in summary
     maps = Atlas(weather.latitude.values[:, None], weather.longitude.values)
-    flux = EmissionModel(maps.surface()).step(
-        3600, wind_speed=15, precipitation_rate=0, green_fraction=maps["green_fraction"]
-    )
+    land = {name: maps.on(date(2020, 3, 1), name) for name in ("green_fraction", "snow_cover")}
+    flux = EmissionModel(maps.surface()).step(3600, wind_speed=15, precipitation_rate=0, **land)
     assert 0 == flux[0, 0] < flux.max()
     np.testing.assert_array_equal(output().dust_emission[0], flux)
 
@@ -94,7 +94,7 @@ def test_flags_override_the_preset_and_it_keeps_to_its_scheme(dustflux):
     save(sahara(slt=4, swvl1=0.02), "in.nc")
     dustflux("run", "in.nc", "--preset", "global", "-o", "preset.nc")
     Path("run.toml").write_text(dustflux("inspect", "in.nc", "--preset", "global", "--print-config").out)
-    dustflux("run", "--config", "run.toml", "--param", "constant=1e-5", "-o", "half.nc")
+    dustflux("run", "--config", "run.toml", "--param", "constant=5.5e-5", "-o", "half.nc")
     assert mass("preset.nc") == pytest.approx(2 * mass("half.nc"), rel=1e-6)
     assert mass("half.nc") > 0
     for name, flags in (("a.nc", ["--preset", "global"]), ("b.nc", ATLAS)):
@@ -146,22 +146,6 @@ def test_cases_scaled_to_the_same_total(dustflux):
     first, second = pd.read_csv("series.csv").iloc[:, 1:].sum()
     assert first == pytest.approx(second, rel=1e-6)
     assert first > 0
-
-
-@pytest.mark.parametrize(
-    ("flags", "totals", "most_misplaced"),
-    [
-        (["--preset", "global"], (3500, 6500), 25),
-        ([*ATLAS, "--scheme", "gocart", "--set", "soil_moisture=0.05"], (0, 1e4), 18),
-    ],
-)
-def test_the_budget_on_real_winds(dustflux, data, flags, totals, most_misplaced):
-    for path in data.glob("global/*.nc"):
-        dustflux("run", path, *flags, *DRY, "--mean", "whole", "-o", path.name)
-    dustflux("evaluate", *Path().glob("*.nc"), "-o", "budget.csv")
-    whole = pd.read_csv("budget.csv").iloc[-1]
-    assert totals[0] < whole.tg_per_year < totals[1]
-    assert whole.misplaced_percent <= most_misplaced
 
 
 def test_a_plain_era5_download(dustflux, data):

@@ -148,8 +148,8 @@ class _Job:
             parts.append(show(frame[list(dict.fromkeys([frame.columns[0], *map(rate_name, SIZES)]))], 20))
         else:
             recorded = {
-                name: getattr(settings, name)
-                for name in ("inputs", "surface", "set", "start", "end", "bbox", "elements")
+                name: getattr(settings.in_edition(), name)
+                for name in ("inputs", "surface", "preset", "set", "start", "end", "bbox", "elements")
             }
             write_inventory(output, result, recorded | {"param": self._parameters.as_dict()})
         if hectares is not None:

@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from dustflux import elements
+from dustflux.covers import COVERING_SNOW_DEPTH
 from dustflux.fields import Need
 from dustflux.inventory import DEFAULT_FACTORS, SEASONS, InventoryParameters
-from dustflux.schemes.shared import LAND_MASK
+from dustflux.schemes.shared import GREENNESS, LAND_MASK
 from dustflux_drivers.basics.notes import without
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.basics.steps import Gaps
 from dustflux_drivers.basics.team import Team
 from dustflux_drivers.basics.timeaxis import DAY, MONTH
 from dustflux_drivers.jobs.inventories.climatology import Climatology, lacking_months, seasons_of
-from dustflux_drivers.jobs.inventories.rates import Inventory, add_rates
+from dustflux_drivers.jobs.inventories.rates import PERIODS, Inventory, add_rates, climate_name
 from dustflux_drivers.jobs.replay.stream import Fields, Stream
 from dustflux_drivers.weather.catalog import Catalog
 from dustflux_drivers.weather.plan import Demand, Plan, make_plan
@@ -37,9 +38,9 @@ class InventoryPlan(NamedTuple):
 def plan_inventory(catalog: Catalog, settings: Settings, *, partial_year: bool) -> InventoryPlan:
     """Find the fields that an inventory needs."""
     surface = [Need(("texture",)), LAND_MASK, *(Need((name,), optional=True) for name in _OPTIONAL_MAPS)]
-    demand = Demand(
-        "an inventory", surface + elements.needs(settings.elements), lambda _: [Need((name,)) for name in _WEATHER]
-    )
+    has_seasons = settings.uses_atlas and settings.edition > 1
+    weather = [Need((name,)) for name in _WEATHER] + ([GREENNESS, Need(("snow_cover", "snow_depth"))] * has_seasons)
+    demand = Demand("an inventory", surface + elements.needs(settings.elements), lambda _: weather)
     monthly = any(
         monthly_one(catalog.in_inputs(name)) for name in ("air_temperature", "precipitation_amount", *_WEATHER[:2])
     )
@@ -63,8 +64,16 @@ def from_weather(
     climatology = Climatology(size)
     stream.watch_for_spikes(np.broadcast_to(share.surface["texture"] * share.surface.get("land_fraction", 1) > 0, size))
 
+    has_cover = "green_fraction" in (*share.changing_weather, *share.fixed_weather)
+    open_sums, known_seconds = np.zeros((2, len(SEASONS), size))
+
     def advance(step: int, fields: Fields) -> None:
-        wind, rain, kelvin = (np.broadcast_to((fields | share.fixed_weather)[name], size) for name in _WEATHER)
+        fields = fields | share.fixed_weather
+        wind, rain, kelvin = (np.broadcast_to(fields[name], size) for name in _WEATHER)
+        if has_cover:
+            open_share = _open_share(fields, parameters.green_limit)
+            open_sums[seasons[step]] += np.nan_to_num(open_share) * float(steps.durations[step])
+            known_seconds[seasons[step]] += ~np.isnan(open_share) * float(steps.durations[step])
         climatology.add(float(steps.durations[step]), wind, rain, kelvin.astype(float) - _ZERO_CELSIUS)
         if ends_day[step]:
             climatology.end_day(seasons[step])
@@ -73,6 +82,14 @@ def from_weather(
         pass
     counted = steps.nominal != MONTH and "wind_speed" in share.changing_weather
     columns = climatology.columns(counts_windy_time=counted, by_season=np.unique(seasons).size == len(SEASONS))
+    if has_cover:
+        sums, seconds = (np.vstack([values.sum(axis=0), values]) for values in (open_sums, known_seconds))
+        shares = zip(PERIODS, sums / np.where(seconds > 0, seconds, np.nan), strict=True)
+        columns |= {
+            climate_name("open_share", own): values
+            for own, values in shares
+            if climate_name("wind_speed", own) in columns
+        }
     columns, findings = stream.gather(columns), stream.all_findings()
 
     def finish() -> Inventory:
@@ -85,3 +102,9 @@ def from_weather(
         return result
 
     return team.on_root(finish)
+
+
+def _open_share(fields: Fields, green_limit: float) -> np.ndarray:
+    """Return the share of the ground that neither plants nor snow cover."""
+    snow = fields["snow_cover"] if "snow_cover" in fields else fields["snow_depth"] / COVERING_SNOW_DEPTH
+    return np.asarray(np.maximum(1 - fields["green_fraction"] / green_limit, 0) * np.maximum(1 - snow, 0))

@@ -84,17 +84,21 @@ def add_rates(
     own_pm30 = inventory.pm30(erodibility, silt, windy_share, indices[YEAR], floor)
     rates["pm30"] = np.where(np.isnan(silt), inventory.PM30_PER_PM50 * rates["pm50"], own_pm30)
     rates["pm10"] = rates["pm50"] * inventory.pm10_per_pm50(fines)
-    columns |= {rate_name(size): rates[size] for size in SIZES}
+    shares = {YEAR: columns.get("open_share", np.ones(1))}  # of the year's rate from bare ground
     if len(periods) > 1:
-        shares = inventory.seasonal_shares([climatic[season] for season in SEASONS])
-        columns |= {
-            rate_name(size, season): rates[size] * share
-            for size in SIZES
-            for season, share in zip(SEASONS, shares, strict=True)
-        }
+        by_climate = zip(SEASONS, inventory.seasonal_shares([climatic[season] for season in SEASONS]), strict=True)
+        shares |= {season: share * columns.get(climate_name("open_share", season), 1) for season, share in by_climate}
+        if "open_share" in columns:
+            shares[YEAR] = np.sum([shares[season] for season in SEASONS], axis=0)
+    if "open_share" in columns:
+        result.notes.append("the rates count only the ground that greenness and snow leave open (open_share)")
+    columns |= {rate_name(size): rates[size] * shares[YEAR] for size in SIZES}
+    columns |= {rate_name(size, season): rates[size] * shares[season] for size in SIZES for season in periods[1:]}
     for symbol, fraction in zip(symbols, elements.mass_fractions(surface, symbols), strict=True):
         columns[elements.field_of(symbol)] = fraction
-        columns |= {rate_name(size, YEAR, symbol): in_dust(rates[size], fraction) for size in ("pm50", "pm10")}
+        columns |= {
+            rate_name(size, YEAR, symbol): in_dust(columns[rate_name(size)], fraction) for size in ("pm50", "pm10")
+        }
 
     emits = erodibility > 0
     columns |= {"pe_index": indices[YEAR], "pe_floored": (indices[YEAR] < floor).astype(np.int8)}

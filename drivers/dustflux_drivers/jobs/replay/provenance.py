@@ -27,12 +27,12 @@ def side_inputs(settings: Settings) -> list[Path]:
 
 def recorded_settings(settings: Settings, catalog: Catalog) -> Document:
     """Return every setting that bears on the result, defaults included, as JSON can hold it."""
-    recorded = {name: value for name, value in vars(settings).items() if name not in _NO_EFFECT_ON_VALUES}
+    recorded = {name: value for name, value in vars(settings.in_edition()).items() if name not in _NO_EFFECT_ON_VALUES}
     recorded["param"] = scheme_named(settings.scheme).parameter_class.from_mapping(settings.all_param()).as_dict()
     for name, files in (("inputs", catalog.inputs), ("surface", catalog.surfaces)):
         recorded[name] = list(dict.fromkeys(str(contents.path) for contents in files if contents.path))
     if settings.uses_atlas:
-        recorded[ATLAS] = True
+        recorded[ATLAS] = f"{ATLAS}-{settings.edition}"
     recorded["surface_holds"] = [split_surface(entry)[0] for entry in settings.surface]
     return dict(json.loads(json.dumps(recorded, default=str)))
 
@@ -70,7 +70,21 @@ def as_known_to(earlier: Document, settings: Settings, known: Document) -> Docum
         for name, value in known[_SETTING + "param"].items()
         if name in earlier[_SETTING + "param"] or value != defaults["param"][name]
     }
+    if earlier.get(_SETTING + ATLAS) is True and settings.edition == 1:  # there was only one, so it had no number
+        restated |= {_SETTING + ATLAS: True, _SETTING + "preset": settings.preset and "global"}
     return restated | {VERSION: earlier[VERSION]}
+
+
+def edition_in(earlier: Document) -> int | None:
+    """Return the edition of the atlas in an identity, if it has one."""
+    name = earlier.get(_SETTING + ATLAS)
+    return 1 if name is True else int(name.partition("-")[2]) if name else None
+
+
+def stated_in(attributes: Document) -> Document:
+    """Return as much of an identity as an output's global attributes hold."""
+    stated = {_SETTING + name: value for name, value in json.loads(attributes.get("dustflux_settings", "{}")).items()}
+    return stated | {VERSION: attributes.get(OWN_OUTPUT_MARK)}
 
 
 def first_change(earlier: Document, settings: Settings, known: Document) -> str:
@@ -90,9 +104,7 @@ def is_output_of(attributes: Document, settings: Settings, known: Document) -> b
     """Tell whether a file with these global attributes is the output of this very run, by any version."""
     if "dustflux_run_id" not in attributes:
         return False
-    earlier = {_SETTING + name: value for name, value in json.loads(attributes["dustflux_settings"]).items()}
-    earlier[VERSION] = attributes[OWN_OUTPUT_MARK]
-    return bool(attributes["dustflux_run_id"] == digest(as_known_to(earlier, settings, known)))
+    return bool(attributes["dustflux_run_id"] == digest(as_known_to(stated_in(attributes), settings, known)))
 
 
 def digest(known: Document | None) -> str:
@@ -108,7 +120,7 @@ def settings_attributes(settings: Settings, catalog: Catalog, notes: list[str]) 
         LARGEST_DIAMETER_MARK: scheme_named(settings.scheme).largest_diameter(),
         "dustflux_settings": json.dumps(recorded_settings(settings, catalog)),
         "dustflux_assumptions": json.dumps(notes),
-    }
+    } | ({"dustflux_atlas_edition": settings.edition} if settings.uses_atlas else {})
 
 
 def attributes(settings: Settings, catalog: Catalog, summary: Summary, known: Document | None) -> Document:

@@ -13,7 +13,7 @@ from dustflux_drivers.basics.team import Communicator, OnRoot, Team
 from dustflux_drivers.jobs.replay.ending import write_outputs
 from dustflux_drivers.jobs.replay.read_ahead import threads_for
 from dustflux_drivers.jobs.replay.relay import Relay
-from dustflux_drivers.jobs.replay.run_files import RunFiles
+from dustflux_drivers.jobs.replay.run_files import RunFiles, as_begun
 from dustflux_drivers.jobs.replay.summary import Summary
 from dustflux_drivers.storage import handles
 from dustflux_drivers.weather.catalog import Catalog, list_inputs
@@ -57,6 +57,8 @@ def run(
     settings |= {name: value for name, value in (("inputs", inputs), ("output", output)) if value is not None}
     with team.guarded(), handles.reading(), ExitStack() as cleanup:
         chosen = team.together(lambda: _with_output(Settings.of(config, **settings)))
+        if chosen.resume:
+            chosen = chosen.in_edition(team.from_root(lambda: as_begun(chosen).edition))
         listed = list_inputs(chosen, team)
         files = OnRoot(team, lambda: RunFiles(chosen, Catalog.of_inputs(listed, chosen), cleanup))
         if chosen.resume and (finished := files.ask(RunFiles.summary_if_finished)):

@@ -1,6 +1,8 @@
 """The first rank's part of a run: the checks before it, its work folder, and its summary."""
 
+import glob
 import json
+import re
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cached_property
@@ -14,6 +16,7 @@ from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.jobs.delivery.delivery import Delivery, Dust
 from dustflux_drivers.jobs.replay import provenance
 from dustflux_drivers.jobs.replay.checkpoint import Progress
+from dustflux_drivers.jobs.replay.closed_land import closed_land
 from dustflux_drivers.jobs.replay.ending import Ending
 from dustflux_drivers.jobs.replay.following import following_record
 from dustflux_drivers.jobs.replay.run_plan import RunPlan, Totals
@@ -37,7 +40,7 @@ class RunFiles:
         self._demand = scheme_demand(settings)
         self._catalog = catalog
         self._identity = provenance.identity(settings, self._catalog)
-        self._folder = WorkFolder.beside(_beside_parts(self._output) if settings.split else self._output)
+        self._folder = _work_folder(settings)
         parameters = provenance.recorded_settings(settings, self._catalog)["param"]
         self._drying_time = parameters.get("drying_time", 0) + parameters.get("recovery_time", 0)
 
@@ -111,6 +114,7 @@ class RunFiles:
         assert clock is not None
         mass = np.sum(totals.mass, axis=0)
         summary = Summary.of(settings.scheme, plan, mass, totals.counts, totals.findings)
+        summary = replace(summary, closed_land=closed_land(settings, plan, plan.shares[0], mass))
         attributes = provenance.attributes(settings, self._catalog, summary, self._identity)
         following = final_state = None
         if self._delivery.writer.ends_on_following():
@@ -141,6 +145,25 @@ class RunFiles:
                 "Restore it, or start again with --overwrite instead of --resume."
             )
         return progress
+
+
+def as_begun(settings: Settings) -> Settings:
+    """Return the settings in the edition of the atlas with which a run that is resumed began."""
+    if not (settings.resume and settings.uses_atlas):
+        return settings
+    for path in _work_folder(settings).checkpoints().values():
+        return settings.in_edition(provenance.edition_in(progress_in(path)["identity"] or {}))
+    output = Path(settings.output or "").absolute()
+    pattern = re.sub("%.", "*", glob.escape(str(output))) if settings.split else glob.escape(str(output))
+    for name in sorted(glob.glob(pattern))[-1:]:
+        with suppress(InputError), open_netcdf(Path(name), name) as dataset:
+            return settings.in_edition(provenance.edition_in(provenance.stated_in(dataset.__dict__)))
+    return settings
+
+
+def _work_folder(settings: Settings) -> WorkFolder:
+    output = Path(settings.output or "")
+    return WorkFolder.beside(_beside_parts(output) if settings.split else output)
 
 
 def _beside_parts(pattern: Path) -> Path:

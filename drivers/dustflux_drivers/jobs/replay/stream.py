@@ -136,4 +136,5 @@ def _advance_all(advance: Callable[[int, Fields], Result], first: int, received:
 
 
 def _share_on(share: Share, tile: slice) -> Share:
-    return replace(share, surface=on_tile(share.surface, tile), fixed_weather=on_tile(share.fixed_weather, tile))
+    surface, weather, factors = (on_tile(own, tile) for own in (share.surface, share.fixed_weather, share.factors))
+    return replace(share, surface=surface, fixed_weather=weather, factors=factors)

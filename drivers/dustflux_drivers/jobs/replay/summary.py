@@ -1,7 +1,7 @@
 """What a run tells its user at the end."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,15 @@ _REASONS = {
     "frozen_soil": "masked by frozen soil",
     "missing_input": "missing input",
 }
+_CLOSED_BY = {
+    "not_erodible": "not erodible (forest, ice, tundra, towns, or no source in the maps)",
+    "vegetation": "too green",
+    "snow": "under snow",
+    "moist_soil": "too moist",
+    "frozen_soil": "frozen",
+    "weak_wind": "a threshold that no wind reaches",
+    "missing_input": "missing input",
+}
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,7 @@ class Summary:
     readings: dict[str, str]  # how each field was read
     notes: list[str]  # what was assumed or found
     advice: str = ""  # on using the file in a transport model
+    closed_land: dict[str, float] = field(default_factory=dict)  # shares of the land that no wind could erode
 
     @classmethod
     def of(cls, scheme: str, plan: Plan, mass: np.ndarray, counts: Counts, findings: Findings) -> "Summary":
@@ -77,9 +87,16 @@ class Summary:
             if count or reason == "emitting"
         ]
 
+    def closed(self) -> list[tuple[str, str]]:
+        """Return why some land could not emit at any wind, each reason with its share of the land."""
+        return [(why, f"{self.closed_land[name]:.1%}") for name, why in _CLOSED_BY.items() if name in self.closed_land]
+
     def __str__(self) -> str:
         lines = [f"{label:12}{fact}" for label, fact in self.facts()]
         lines += ["Cell-steps", *(f"  {count:>13}  {share:>6}  {reason}" for reason, count, share in self.reasons())]
+        if self.closed_land:
+            lines.append(f"Land that could not emit at any wind: {sum(self.closed_land.values()):.1%}")
+            lines += [f"  {share:>6}  {why}" for why, share in self.closed()]
         lines += ["Fields", *(f"  {name}: {reading}" for name, reading in self.readings.items())]
         lines += ["Assumed", *(f"  {note}" for note in self.notes)] if self.notes else []
         return "\n".join(lines + (["", self.advice] if self.advice else []))

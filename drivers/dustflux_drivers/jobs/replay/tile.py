@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from dustflux import EmissionModel, LimitingFactor, ModelState, Surface, elements
+from dustflux import EmissionModel, LimitingFactor, ModelState, Surface, atlas, elements
 from dustflux.errors import unknown
 from dustflux.fields import Need
 from dustflux.rain_clock import rain_memory
@@ -42,8 +42,14 @@ def scheme_demand(settings: Settings) -> Demand:
         cautions.append(f"{settings.scheme} holds only the dust below {largest:g} um, and adds none to coarser bins")
     if settings.preset and settings.scheme != DEFAULT_SCHEME:
         cautions.append(f"--preset {settings.preset} gives {settings.scheme} its maps, but no fitted parameters")
+    if settings.uses_atlas and settings.edition < atlas.NEWEST:
+        cautions.append(
+            f"edition {settings.edition} of the atlas and the preset is used, as it was named, or as a calibrated "
+            f"config or a resumed run had it; edition {atlas.NEWEST} has seasons"
+        )
     scale = partial(_scale_by_region, settings) if settings.scale else None
-    return Demand(settings.scheme, surface, partial(scheme.weather_needs, parameters), cautions, scale)
+    weather = partial(scheme.weather_needs, parameters)
+    return Demand(settings.scheme, surface, weather, cautions, scale, follows_seasons=remembers_only_rain(settings))
 
 
 def _scale_by_region(settings: Settings, grid: Grid) -> np.ndarray:
@@ -97,10 +103,14 @@ class TileModel:
         )
         self.mass = no_mass(self.model.surface.size)
         self.counts = Counts()
+        self._surface_day: int | None = None
         self._cleared = 0  # cells of the latest step whose missing flux became zero
 
     def flux(self, step: int, fields: Fields) -> np.ndarray:
         """Take one step and count it."""
+        if self._share.changing_surface and self._surface_day != self._steps.days[step]:
+            self.model.update_surface(**self._share.surface_in(fields))
+            self._surface_day = self._steps.days[step]
         flux = self._step(step, fields)
         cell_steps, factors = self.counts.cell_steps, self.model.diagnostics["limiting_factor"]
         missing_before, self._cleared = cell_steps[LimitingFactor.MISSING_INPUT], 0

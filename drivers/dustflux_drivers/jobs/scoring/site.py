@@ -7,13 +7,14 @@ import numpy as np
 from dustflux import EmissionModel, InputError, LandUse, SoilClass, Surface, atlas
 from dustflux.classes import Texture
 from dustflux.covers import SNOW_DENSITY
-from dustflux.fields import FIELDS, Need
+from dustflux.fields import FIELDS, SURFACE_FIELDS, Need
 from dustflux.rain_clock import rain_memory
 from dustflux.schemes import scheme_named
 from dustflux.thresholds import log_law_drag
+from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.notes import Note
 from dustflux_drivers.basics.settings import Settings
-from dustflux_drivers.basics.timeaxis import HOUR
+from dustflux_drivers.basics.timeaxis import DAY, HOUR
 from dustflux_drivers.grids.placement import locate
 from dustflux_drivers.jobs.scoring.observations import Observations
 from dustflux_drivers.readers.own_output import read_output
@@ -69,14 +70,21 @@ class Site:
                 roughness = self._given.get("weather_roughness", _ROUGHNESS)
                 found["friction_velocity"] = log_law_drag(np.array(roughness)) * self._observations["speed"][self._rows]
                 self.notes.append(f"u* follows from the wind over a z0 of {roughness:g} m (--set weather_roughness)")
-            elif self._settings.uses_atlas and (name := atlas.offer(need, needs)):
-                found[name] = atlas.Atlas(*place_of(self._observations, self._rows))[name]
+            elif self._settings.uses_atlas and (name := atlas.offer(need, needs, self._settings.edition)):
+                found[name] = self._from_atlas(name)
                 self.notes.append(f"{name} is from the atlas")
             elif not need.optional:
                 if not (name := next((name for name in need.any_of if name in BARE_SAND), None)):
                     raise InputError(f"{self._settings.scheme} needs {need.any_of[0]}. Give a value with --set.")
                 found[name], self.assumed[name] = np.array(float(BARE_SAND[name])), float(BARE_SAND[name])
         return found
+
+    def _from_atlas(self, name: str) -> np.ndarray:
+        maps = atlas.Atlas(*place_of(self._observations, self._rows), edition=self._settings.edition)
+        if name in SURFACE_FIELDS:
+            return maps[name]
+        days, of_row = np.unique(self._observations["time"][self._rows] // DAY, return_inverse=True)
+        return np.array([maps.on(date, name) for date in timeaxis.dates(days * DAY, "standard")])[of_row]
 
     def flux(self, wanted: np.ndarray) -> np.ndarray:
         """Step through the wanted rows, from as long before them as rain is remembered."""

@@ -105,6 +105,18 @@ class Part:
         return float(np.ptp(self.bounds, axis=1).sum())
 
 
+def time_weights(parts: Sequence[Part]) -> np.ndarray:
+    """Return each part's weight in the mean rate of one record. Each season that they sample counts alike."""
+    for first, second in combinations(parts, 2):
+        if first.bounds.min() < second.bounds.max() and second.bounds.min() < first.bounds.max():
+            raise InputError(f"{first.name} and {second.name} overlap in time. Evaluate different runs one by one.")
+    seasons = np.array([part.seasons[part.seasons.size // 2] for part in parts])
+    days = np.array([part.seconds for part in parts]) / DAY
+    in_season = np.bincount(seasons, days)[seasons]
+    weights = days / in_season * np.maximum(in_season, _SEASON_DAYS * np.minimum(in_season / _TYPICAL_DAYS, 1))
+    return np.asarray(weights / weights.sum())
+
+
 @dataclass(frozen=True, eq=False)
 class Budget:
     """The table by region, the verdict, and what limits it."""
@@ -115,17 +127,9 @@ class Budget:
 
     @classmethod
     def of(cls, parts: Sequence[Part]) -> "Budget":
-        """Join the parts of one record. Each season that they sample counts alike."""
-        for first, second in combinations(parts, 2):
-            if first.bounds.min() < second.bounds.max() and second.bounds.min() < first.bounds.max():
-                raise InputError(f"{first.name} and {second.name} overlap in time. Evaluate different runs one by one.")
-        by_season: dict[int, list[Part]] = {}
-        for part in parts:
-            by_season.setdefault(int(part.seasons[part.seasons.size // 2]), []).append(part)
-        days = np.array([sum(part.seconds for part in own) for own in by_season.values()]) / DAY
-        masses = np.array([np.sum([part.kilograms for part in own], axis=0) for own in by_season.values()])
-        weights = np.maximum(days, _SEASON_DAYS * np.minimum(days / _TYPICAL_DAYS, 1))
-        rates = np.average(masses / (days[:, None] * DAY), axis=0, weights=weights) * YEAR / TERAGRAM
+        """Join the parts of one record."""
+        weights = time_weights(parts)
+        rates = weights @ np.array([part.kilograms / part.seconds for part in parts]) * YEAR / TERAGRAM
         covered = np.min([part.covered for part in parts], axis=0)
 
         is_global = (covered[:-1] >= WHOLE).all()
@@ -143,9 +147,10 @@ class Budget:
         total = {"region": "all", "tg_per_year": rates.sum(), "kok_tg_per_year": np.nansum(reference[:, 0])}
         table = pd.concat([table, pd.DataFrame([total | {"misplaced_percent": 100 * misplaced}])], ignore_index=True)
 
-        notes = shortness(days.sum(), np.unique(np.concatenate([part.seasons for part in parts])).size)
+        seconds = np.array([part.seconds for part in parts])
+        notes = shortness(seconds.sum() / DAY, np.unique(np.concatenate([part.seasons for part in parts])).size)
         notes += [note for part in parts for note in extension(part.name, part.largest_diameter)]
-        if len(by_season) > 1 and np.ptp(weights / days) > 0.1:
+        if np.ptp(weights / seconds) > 0.1 * np.min(weights / seconds):
             notes.append("the rate is the mean of the seasons' rates")
         shares = zip(KOK_2021, covered, strict=False)
         if in_part := [f"{region.name} ({share:.0%})" for region, share in shares if 0 < share < WHOLE]:

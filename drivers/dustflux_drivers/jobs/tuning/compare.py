@@ -55,7 +55,12 @@ def _case(name: str, settings: Settings) -> Settings:
             raise InputError(f"{name} sets fields that this comparison does not. All cases share one --set.")
         if own.uses_atlas and not settings.uses_atlas:
             raise InputError(f"{name} uses the atlas. All cases share their maps, so add --surface atlas.")
-        settings = replace(settings, preset=None, surface=[*settings.surface, *[ATLAS] * settings.uses_atlas])
+        if own.uses_atlas and own.edition != settings.edition:
+            raise InputError(
+                f"{name} is for edition {own.edition} of the atlas, but all cases share {settings.edition}."
+            )
+        maps = [*settings.surface, *[f"{ATLAS}-{settings.edition}"] * settings.uses_atlas]
+        settings = replace(settings, preset=None, surface=maps)
         return replace(settings, scheme=own.scheme, param=own.all_param(), scale=own.scale, regions=own.regions)
     return scheme_case(name, settings)
 
@@ -66,6 +71,8 @@ def _prepare(
     if len(set(names)) > MAX_CASES:
         raise InputError(f"{len(set(names))} cases are past the limit of {MAX_CASES}.")
     settings = replace(settings, format="cf", bins=None, elements=(), diagnostics=False)
+    for own in (Settings.of(name) for name in names if name.endswith(".toml")):
+        settings = settings.in_edition(own.edition) if own.uses_atlas else settings
     cases = {name: _case(name, settings) for name in names or scheme_names()}
     catalog = Catalog.scan(settings)
     check_targets([settings.output, *other_outputs], [*catalog.paths, *names], overwrite=settings.overwrite)

@@ -98,6 +98,9 @@ def report_page(output: RunOutput) -> Page:
     page.heading("Why cells did not emit")
     page.text("Surface and wind are asked first, so a mask counts only where it held dust back.")
     page.table(summary.reasons(), ("", "cell-steps", "share"))
+    if summary.closed_land:
+        page.heading("Land that could not emit at any wind")
+        page.table(summary.closed(), ("", "share of the land"))
     page.heading("Assumptions")
     page.items(summary.notes or ["none"])
     page.heading("Fields")

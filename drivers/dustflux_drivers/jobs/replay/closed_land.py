@@ -1,0 +1,55 @@
+"""How much of a run's land could not emit at any wind, and why: found by trying a dry gale on it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dustflux import EmissionModel, LimitingFactor, Surface
+from dustflux.rain_clock import LONGEST_DRYING_TIME
+from dustflux_drivers.basics.findings import Findings
+from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.weather.plan import Plan, Share
+from dustflux_drivers.weather.stepping import SPIKE_SPEED, Weather
+
+_GALE = {"wind_speed": SPIKE_SPEED, "friction_velocity": 3.0, "precipitation_rate": 0.0}
+
+
+def closed_land(settings: Settings, plan: Plan, share: Share, mass: np.ndarray) -> dict[str, float]:
+    """Return shares of the land's area by limiting factor. `mass` is what each cell has emitted."""
+    grid = plan.weather.grid
+    land = np.nan_to_num(np.ravel(np.asarray(grid.area)) * share.surface.get("land_fraction", 1.0))
+    factors = np.full(grid.size, LimitingFactor.EMITTING, np.int8)
+    for band in plan.weather.bands():
+        if (idle := np.flatnonzero((land[band] > 0) & ~(mass[band] > 0))).size:
+            factors[band][idle] = _in_a_gale(settings, share, plan.weather.on_band(band), idle)
+    erodible = land * np.nan_to_num(share.surface.get("erodible_fraction", 1.0), nan=1.0)
+    areas = np.bincount(factors, erodible, len(LimitingFactor))
+    areas[LimitingFactor.NOT_ERODIBLE] += np.sum(land - erodible)
+    return {own.label: float(areas[own] / land.sum()) for own in LimitingFactor if own and areas[own] > 0}
+
+
+def _in_a_gale(settings: Settings, share: Share, weather: Weather, cells: np.ndarray) -> np.ndarray:
+    """Return what closes some cells of a band at every one of a few steps, or else that they emit."""
+
+    def picked(fields: dict[str, np.ndarray], first: int) -> dict[str, np.ndarray]:
+        return {name: values[first + cells] if values.ndim else values for name, values in fields.items()}
+
+    surface = Surface(shape=cells.shape, **picked(share.surface, weather.first_cell))
+    model = EmissionModel(surface, settings.scheme, diagnostics=["limiting_factor"], **settings.all_param())
+    wanted = {*share.changing_weather, *share.changing_surface} - _GALE.keys()
+    land_state = replace(weather, feeds={name: feed for name, feed in weather.feeds.items() if name in wanted})
+    given = picked(share.fixed_weather, weather.first_cell)
+    given |= {name: np.array(_GALE[name]) for name in given.keys() & _GALE}
+    given |= {name: np.full(cells.size, _GALE[name], np.float32) for name in share.changing_weather if name in _GALE}
+    factors = np.full(cells.size, LimitingFactor.MISSING_INPUT, np.int8)
+    for step in weather.steps.samples():
+        fields = picked(land_state.read(step, Findings()), 0)
+        if share.changing_surface:
+            model.update_surface(**{name: fields.pop(name) for name in share.changing_surface})
+        model.step(LONGEST_DRYING_TIME, out=None, **given, **fields)
+        now = model.diagnostics["limiting_factor"]
+        factors = np.where(np.minimum(factors, now) == LimitingFactor.EMITTING, 0, np.maximum(factors, now))
+    is_missing = factors == LimitingFactor.MISSING_INPUT
+    return (
+        np.where(is_missing & model.never_emits, LimitingFactor.NOT_ERODIBLE, factors) if is_missing.any() else factors
+    )
