@@ -3,10 +3,11 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from dustflux_drivers.couplers.session import Session
     from dustflux_drivers.jobs.emit import emit
     from dustflux_drivers.jobs.replay.run import run
 
-__all__ = ["emit", "run"]
+__all__ = ["Session", "emit", "run"]
 
 
 def __getattr__(name: str) -> object:
@@ -19,4 +20,8 @@ def __getattr__(name: str) -> object:
         from dustflux_drivers.jobs.emit import emit
 
         return emit
+    if name == "Session":
+        from dustflux_drivers.couplers.session import Session
+
+        return Session
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, reduce
 from typing import Protocol
 
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from dustflux import elements as chemistry
 from dustflux.errors import InputError, unknown
 from dustflux.fields import SURFACE_FIELDS, WEATHER_FIELDS, Field, Need
-from dustflux.rain_clock import RainClock, rain_memory
+from dustflux.rain_clock import RainClock, RainPeriod, rain_memory
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
 from dustflux.schemes.base import Step
 from dustflux.sizes import WHOLE, SizeBins, size_bins, transfer_matrix
@@ -24,6 +25,7 @@ from dustflux_kernels.outputs import Outputs, rescale
 from dustflux_kernels.tally import add_mass
 
 _FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
+_RAIN = WEATHER_FIELDS["precipitation_rate"]
 _FLUX = Field("flux", "kg m-2 s-1", "dust emission", Range(0.0, math.inf))
 
 
@@ -52,6 +54,9 @@ class EmissionModel:
         Which of the scheme's diagnostics to keep in `diagnostics` at each step; True for all.
     threads : int or "auto"
         Threads for `step`; they pay off on large tiles. "auto" takes this MPI rank's share of the node's cores.
+    rain_period : float, optional
+        Judge rain by its total in periods of so many seconds, not step by step. With steps of minutes, take 3600:
+        else a few drops shut a cell for days.
     **parameters
         The scheme's parameters, where they differ from its defaults.
 
@@ -72,6 +77,7 @@ class EmissionModel:
         elements: str | Sequence[str] = (),
         diagnostics: bool | Collection[str] = False,
         threads: int | str = 1,
+        rain_period: float | None = None,
         **parameters: object,
     ) -> None:
         if not isinstance(surface, Surface):
@@ -84,6 +90,7 @@ class EmissionModel:
         self._stand_on(surface)
         self._mass = np.zeros(surface.size) if "cell_area" in surface else None
         self._clock = RainClock(surface.size, rain_memory(self.parameters))
+        self._period = None if rain_period is None else RainPeriod(surface.size, rain_period)
         self._own_bins = scheme_class.own_bins
         self.bins = scheme_class.own_bins if bins is None else size_bins(bins)
         self._transfer = transfer_matrix(scheme_class.own_bins or WHOLE, self.bins or WHOLE).astype(np.float32)
@@ -146,11 +153,18 @@ class EmissionModel:
             self._check_names(weather)
         cells = {name: self._as_cells(name, values) for name, values in weather.items()}
         flux = self._flux_array(out)
+        period, rain = self._period if "precipitation_rate" in cells else None, np.empty(0)
+        if period:
+            _RAIN.check(_RAIN.as_array(weather[_RAIN.name]))
+            rain = np.array(np.broadcast_to(np.asarray(cells["precipitation_rate"]), self.surface.size))
+            cells["precipitation_rate"] = period.rate(rain, dt)
         outputs = Outputs(flux.ravel(self.surface.order), *self._diagnostic_outputs)
         clock = self._clock
         if self._scheme.emit(Step(cells, outputs, clock.ticks, clock.next_ticks, ticks, clock.drying_ticks)):
             self._refuse(weather, flux)
         clock.commit(remainder)
+        if period:
+            period.commit(rain, dt)
         if self._scale is not None:
             rescale(outputs, self._scale)
         if self._mass is not None:
@@ -241,7 +255,10 @@ class EmissionModel:
     def get_state(self) -> ModelState:
         """Return a copy of all that the model remembers."""
         mass = None if self._mass is None else self._shaped(self._mass.copy())
-        return ModelState(self._shaped(self._clock.seconds()), self._clock.remainder, mass)
+        state = ModelState(self._shaped(self._clock.seconds()), self._clock.remainder, mass)
+        if self._period is None:
+            return state
+        return replace(state, period_rain=self._shaped(self._period.fallen.copy()), period_elapsed=self._period.elapsed)
 
     def set_state(self, state: ModelState) -> None:
         """Continue from a state that `get_state` returned."""
@@ -255,7 +272,16 @@ class EmissionModel:
             if state.emitted_mass is None
             else self._state_cells("emitted_mass", state.emitted_mass)
         )
+        fallen = (
+            np.zeros(seconds.size) if state.period_rain is None else self._state_cells("period_rain", state.period_rain)
+        )
+        if self._period and not 0 <= state.period_elapsed < self._period.seconds:
+            raise InputError(
+                f"The state's period_elapsed is {state.period_elapsed!r}, which is not within rain_period."
+            )
         self._clock.set(seconds, state.clock_remainder)
+        if self._period:
+            self._period.fallen, self._period.elapsed = fallen, float(state.period_elapsed)
         if self._mass is not None:
             self._mass = mass
 

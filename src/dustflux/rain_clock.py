@@ -72,3 +72,32 @@ class RainClock:
         self.drying_ticks = self._drying_units // tick
         self.ticks = (units // tick).astype(np.uint8 if self.drying_ticks < 256 else np.int32)
         self.next_ticks = self.ticks.copy()
+
+
+class RainPeriod:
+    """Judges the rain of short steps together, so that the result does not depend on a host's step.
+
+    Periods follow each other from the first step on. A step is given the rain that has fallen in its period so far, as
+    a rate over the whole period. So a cell is wet as soon as the period's total is enough, and a few drops are not.
+    """
+
+    def __init__(self, size: int, seconds: float) -> None:
+        if isinstance(seconds, bool | str) or not 1 <= seconds <= 86400:
+            raise InputError(f"rain_period is {seconds!r}, but must be a number of seconds from 1 to 86400.")
+        self.seconds = float(seconds)
+        self.fallen = np.zeros(size)  # kg m-2
+        self.elapsed = 0.0  # s
+
+    def rate(self, step_rate: np.ndarray, dt: float) -> np.ndarray:
+        """Return the rate by which a step is judged."""
+        if dt >= self.seconds:
+            return step_rate
+        return np.minimum((self.fallen + step_rate * float(dt)) / self.seconds, 1).astype(np.float32)
+
+    def commit(self, step_rate: np.ndarray, dt: float) -> None:
+        """Count a step that was accepted. Missing rain counts as none."""
+        elapsed = self.elapsed + dt
+        if elapsed < self.seconds - 1 / UNITS_PER_SECOND:
+            self.fallen, self.elapsed = self.fallen + np.fmax(step_rate, 0) * float(dt), elapsed
+        else:
+            self.fallen, self.elapsed = np.zeros(self.fallen.size), max(elapsed - self.seconds, 0) % self.seconds

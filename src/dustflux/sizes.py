@@ -75,9 +75,22 @@ def size_bins(layout: str | Sequence[float] | SizeBins) -> SizeBins:
     return SizeBins.between(*edges)
 
 
+@functools.cache
+def _gauss_legendre(count: int = 128) -> tuple[np.ndarray, np.ndarray]:
+    """Return the points and weights, by Newton's method. NumPy's call LAPACK, which protests inside a host's OpenMP."""
+    points = -np.cos(np.pi * (np.arange(count) + 0.75) / (count + 0.5))
+    for _ in range(6):
+        lower, value = np.ones(count), points
+        for order in range(2, count + 1):
+            lower, value = value, ((2 * order - 1) * points * value - (order - 1) * lower) / order
+        slope = count * (points * value - lower) / (points**2 - 1)
+        points = points - value / slope
+    return points, 2 / ((1 - points**2) * slope**2)
+
+
 @functools.lru_cache(maxsize=4 * MAX_BINS)
 def _volume_below(diameter: float) -> float:
-    points, weights = np.polynomial.legendre.leggauss(128)
+    points, weights = _gauss_legendre()
     half_span = max(diameter - _SMALLEST_DIAMETER, 0) / 2
     diameters = _SMALLEST_DIAMETER + half_span * (points + 1)
     # dV/dD: the published dV/dlnD has one more factor of D.

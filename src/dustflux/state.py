@@ -21,9 +21,15 @@ class ModelState:
         The running budget in kg m-2, if the model keeps one.
     version : int
         The layout of this class.
+    period_rain : ndarray or None
+        With a `rain_period`, the kg m-2 that have fallen in the current one. Without it, a new period begins.
+    period_elapsed : float
+        The seconds of that period that have passed.
     """
 
     time_since_rain: np.ndarray
     clock_remainder: float = 0.0
     emitted_mass: np.ndarray | None = None
     version: int = STATE_VERSION
+    period_rain: np.ndarray | None = None
+    period_elapsed: float = 0.0

@@ -6,13 +6,17 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
+import numpy as np
+
 from dustflux.atlas import NEWEST
 from dustflux.elements import symbols
 from dustflux.errors import InputError, unknown
+from dustflux.fields import FIELDS
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
 from dustflux.sizes import SizeBins, size_bins
 from dustflux.threads import MAX_THREADS
@@ -305,6 +309,22 @@ def as_config(settings: Settings) -> Document:
         else:
             config[name] = value
     return config
+
+
+def constant_value(name: str, value: object) -> float:
+    """Return the checked value of a field that is given by --set."""
+    if name not in FIELDS:
+        raise unknown("field for --set:", name, FIELDS)
+    if isinstance(value, bool | Mapping) or np.asarray(value, object).ndim:
+        raise InputError(f"--set {name} takes one value, not {value!r}. Give a map with --surface.")
+    if isinstance(value, str):
+        with suppress(ValueError):  # a class may be given by name
+            value = float(value)
+    array = FIELDS[name].as_array(value)
+    FIELDS[name].check(array)
+    if np.isnan(array):
+        raise InputError(f"--set {name} must be a number, not NaN.")
+    return float(array)
 
 
 def is_built_in(entry: object, word: str) -> bool:

@@ -39,6 +39,10 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("folder", type=Path, help="where to write the library, dustflux.h and dustflux.f90")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier build")
 
+    parser = add_command(commands, "couple-wrf", couple_wrf)
+    parser.add_argument("folder", metavar="WRF_FOLDER", type=Path, help="the top of WRF's source tree")
+    parser.add_argument("--undo", action="store_true", help="take dustflux out again")
+
     parser = add_command(commands, "inspect", inspect)
     add_weather_options(parser)
     parser.add_argument("--print-config", action="store_true", help="print a starter config, and nothing else")
@@ -93,6 +97,13 @@ def build_library(options: argparse.Namespace) -> None:
 
     library.build_library(options.folder, overwrite=options.overwrite)
     print(f"Wrote {library.LIBRARY}, dustflux.h and dustflux.f90 to {options.folder}")
+
+
+def couple_wrf(options: argparse.Namespace) -> None:
+    """Add dustflux to a WRF-Chem source tree, so that it runs inside the model."""
+    from dustflux_drivers.couplers import wrf_tree
+
+    print(wrf_tree.uncouple(options.folder) if options.undo else wrf_tree.couple(options.folder))
 
 
 def inspect(options: argparse.Namespace) -> None:

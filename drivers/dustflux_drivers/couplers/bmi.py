@@ -13,9 +13,8 @@ from dustflux.schemes import DEFAULT_SCHEME, scheme_named
 from dustflux.sizes import size_bins
 from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.extras import require
-from dustflux_drivers.basics.settings import read_toml
+from dustflux_drivers.basics.settings import constant_value, read_toml
 from dustflux_drivers.couplers.session import Session
-from dustflux_drivers.weather.supply import constant_value
 
 Bmi: Any = require("bmipy", "couple", "The Basic Model Interface").Bmi
 

@@ -1,8 +1,8 @@
 """The Python side of the C library: every call ends in a status, and a failure also in a message."""
 
 import itertools
+import math
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ OK, FAILED, BAD_INPUT = 0, 1, 2  # as in dustflux.h
 
 _MAX_CELLS = 2**31 - 1
 _sessions: dict[int, Session] = {}
+_sections: dict[tuple[int, str], tuple[int, ...]] = {}  # how each is bound, by model and name
 _handles = itertools.count(1)
 
 
@@ -34,31 +35,57 @@ class _Call:
     def destroy(self) -> None:
         self._session()
         del _sessions[self._handle]
+        for key in [key for key in list(_sections) if key[0] == self._handle]:
+            del _sections[key]
 
     def set_option(self) -> None:
         self._session().set_option(self._text(self._name), self._text(self._data))
 
     def set(self) -> None:
         session, name = self._session(), self._text(self._name)
-        if self._count > 2 * session.cells + 2:  # checked before the host's memory is touched
-            raise InputError(f"{name} has {self._count} values, but the model has {session.cells} cells.")
+        session.check_setting(name, self._count)
+        _sections.pop((self._handle, name), None)
         session.set(name, self._array(name))
 
     def bind(self) -> None:
         session, name = self._session(), self._text(self._name)
         if self._count and self._data == self._ffi.NULL:
-            raise InputError(f"{name} cannot be bound: its pointer is null, or it is a section with gaps.")
+            raise InputError(f"{name} cannot be bound: its pointer is null, or it has gaps, which need bind_section.")
         session.check_binding(name, self._count)
+        _sections.pop((self._handle, name), None)
         session.bind(name, self._array(name))
+
+    def bind_section(self) -> None:
+        session, name = self._session(), self._text(self._name)
+        section = tuple(self._pointer("ptrdiff_t *")[0:7])
+        if _sections.get((self._handle, name)) == (*section, self._width):  # a host may bind anew at every step
+            return
+        address, shape, strides = section[0], section[3:0:-1], section[6:3:-1]
+        session.check_binding(name, math.prod(shape) if min(shape) >= 0 else -1)
+        if not session.cells:
+            session.bind(name, np.empty(0))
+            return
+        if not address or min(strides) < 0:
+            raise InputError(f"{name} cannot be bound: its pointer is null, or it runs backwards.")
+        span = 1 + sum((length - 1) * stride for length, stride in zip(shape, strides, strict=True))
+        memory = self._ffi.buffer(self._ffi.cast("char *", address), span * self._width)
+        session.bind(name, np.ndarray(shape, f"f{self._width}", memory, 0, [own * self._width for own in strides]))
+        _sections[self._handle, name] = (*section, self._width)
+
+    def reads(self) -> None:
+        self._pointer("int *")[0] = self._session().reads(self._text(self._name))
+
+    def describe(self) -> str:
+        return self._session().describe()
 
     def step(self) -> None:
         self._session().step(self._number)
 
     def save_state(self) -> None:
-        self._session().save_state(Path(self._text(self._name)))
+        self._session().save_state(self._text(self._name))
 
     def load_state(self) -> None:
-        self._session().load_state(Path(self._text(self._name)))
+        self._session().load_state(self._text(self._name))
 
     def size(self) -> None:
         self._pointer("size_t *")[0] = self._session().size(self._text(self._name))
@@ -86,7 +113,7 @@ class _Call:
         return str(self._ffi.string(self._ffi.cast("char *", pointer), 4096).decode(errors="replace").strip())
 
     def _array(self, name: str) -> np.ndarray:
-        if name == "state" and self._width != 8:
+        if name.partition(".")[0] == "state" and self._width != 8:
             raise InputError("The state needs double precision.")
         memory = self._ffi.buffer(self._pointer("char *"), self._count * self._width) if self._count else bytearray()
         return np.frombuffer(memory, f"f{self._width}")
@@ -95,10 +122,9 @@ class _Call:
 def call(ffi: Any, function: str, *arguments: Any) -> tuple[int, str]:
     """Run one function of the library; return its status and message."""
     try:
-        action: Callable[[], None] = getattr(_Call(ffi, *arguments), function)
-        action()
+        action: Callable[[], str | None] = getattr(_Call(ffi, *arguments), function)
+        return OK, action() or ""
     except InputError as error:
         return BAD_INPUT, str(error)
     except BaseException as error:  # nothing may unwind into C
         return FAILED, f"{type(error).__name__}: {error}"
-    return OK, ""

@@ -12,7 +12,7 @@
 static int dustflux_python(const char *function, int model, const char *name, void *data, size_t count,
                            int width, double number, char *message, size_t message_size);
 
-static _Thread_local char message[1024];
+static _Thread_local char message[4096];
 static pthread_once_t python_once = PTHREAD_ONCE_INIT;
 static int python_is_broken;
 
@@ -86,6 +86,30 @@ int dustflux_bind_float(int model, const char *name, float *values, size_t count
 int dustflux_bind_double(int model, const char *name, double *values, size_t count) {
     return forward("bind", model, name, values, count, sizeof *values, 0);
 }
+
+static int bind_section(int model, const char *name, void *first, int width, const size_t shape[3],
+                        const size_t strides[3]) {
+    ptrdiff_t section[7] = {shape && strides ? (ptrdiff_t)first : 0};
+    for (int axis = 0; shape && strides && axis < 3; axis++) {
+        section[1 + axis] = (ptrdiff_t)shape[axis];
+        section[4 + axis] = (ptrdiff_t)strides[axis];
+    }
+    return forward("bind_section", model, name, section, 0, width, 0);
+}
+
+int dustflux_bind_section_float(int model, const char *name, float *first, const size_t shape[3],
+                                const size_t strides[3]) {
+    return bind_section(model, name, first, sizeof *first, shape, strides);
+}
+
+int dustflux_bind_section_double(int model, const char *name, double *first, const size_t shape[3],
+                                 const size_t strides[3]) {
+    return bind_section(model, name, first, sizeof *first, shape, strides);
+}
+
+int dustflux_reads(int model, const char *name, int *answer) { return forward("reads", model, name, answer, 0, 0, 0); }
+
+int dustflux_describe(int model) { return forward("describe", model, NULL, NULL, 0, 0, 0); }
 
 int dustflux_step(int model, double dt) { return forward("step", model, NULL, NULL, 0, 0, dt); }
 

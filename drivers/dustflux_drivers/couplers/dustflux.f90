@@ -12,13 +12,16 @@ module dustflux
   type, public :: dustflux_model
     integer(c_int), private :: handle = 0
   contains
-    procedure :: create, destroy, set_option, step, size_of, save_state, load_state
+    procedure :: create, destroy, set_option, step, size_of, save_state, load_state, reads, describe
     procedure, private :: set_float, set_double, set_integer, get_float, get_double, bind_float, bind_double
+    procedure, private :: bind_float_2d, bind_float_3d, bind_double_2d, bind_double_3d
+    generic :: bind_section => bind_float_2d, bind_float_3d, bind_double_2d, bind_double_3d
     generic :: bind => bind_float, bind_double
     generic :: set => set_float, set_double, set_integer
     generic :: get => get_float, get_double
   end type
 
+  ! Each of these is called from one place: at a second, gfortran 12 passes the address of a value argument.
   abstract interface
     integer(c_int) function c_transfer(model, name, values, count) bind(c)
       import
@@ -69,6 +72,32 @@ module dustflux
       character(kind=c_char), intent(in) :: name(*)
       integer(c_size_t), intent(inout) :: count
     end function
+    integer(c_int) function c_reads(model, name, answer) bind(c, name="dustflux_reads")
+      import
+      integer(c_int), value :: model
+      character(kind=c_char), intent(in) :: name(*)
+      integer(c_int), intent(inout) :: answer
+    end function
+    integer(c_int) function c_bind_section_float(model, name, first, extents, strides) &
+      bind(c, name="dustflux_bind_section_float")
+      import
+      integer(c_int), value :: model
+      character(kind=c_char), intent(in) :: name(*)
+      type(c_ptr), value :: first
+      integer(c_size_t), intent(in) :: extents(3), strides(3)
+    end function
+    integer(c_int) function c_bind_section_double(model, name, first, extents, strides) &
+      bind(c, name="dustflux_bind_section_double")
+      import
+      integer(c_int), value :: model
+      character(kind=c_char), intent(in) :: name(*)
+      type(c_ptr), value :: first
+      integer(c_size_t), intent(in) :: extents(3), strides(3)
+    end function
+    integer(c_int) function c_describe(model) bind(c, name="dustflux_describe")
+      import
+      integer(c_int), value :: model
+    end function
     type(c_ptr) function c_message() bind(c, name="dustflux_message")
       import
     end function
@@ -109,6 +138,23 @@ contains
     character(*), intent(in) :: name, text
     integer, intent(out) :: status
     status = c_set_option(model%handle, name//c_null_char, text//c_null_char)
+  end subroutine
+
+  subroutine reads(model, name, answer, status)
+    class(dustflux_model), intent(inout) :: model
+    character(*), intent(in) :: name
+    logical, intent(out) :: answer
+    integer, intent(out) :: status
+    integer(c_int) :: c_answer
+    c_answer = 0
+    status = c_reads(model%handle, name//c_null_char, c_answer)
+    answer = c_answer /= 0
+  end subroutine
+
+  subroutine describe(model, status)
+    class(dustflux_model), intent(inout) :: model
+    integer, intent(out) :: status
+    status = c_describe(model%handle)
   end subroutine
 
   subroutine step(model, dt, status)
@@ -194,6 +240,87 @@ contains
     if (is_contiguous(values)) address = c_loc(values)
     status = c_bind_double(model%handle, name//c_null_char, address, max(size(values, kind=c_size_t), 0_c_size_t))
   end subroutine
+
+  ! A section may have gaps, as wind(1:nx, 1:ny) has within its halo, or the lowest level of an (i, k, j) array.
+  subroutine bind_float_2d(model, name, values, status)
+    class(dustflux_model), intent(inout) :: model
+    character(*), intent(in) :: name
+    real(c_float), target :: values(:, :)
+    integer, intent(out) :: status
+    type(c_ptr) :: first, next(3)
+    first = c_null_ptr
+    next = c_null_ptr
+    if (size(values) > 0) then
+      first = c_loc(values(1, 1))
+      next(1) = c_loc(values(min(2, size(values, 1)), 1))
+      next(2) = c_loc(values(1, min(2, size(values, 2))))
+      next(3) = c_loc(values(1, 1))
+    end if
+    status = c_bind_section_float(model%handle, name//c_null_char, first, &
+                                   int([shape(values), 1], c_size_t), strides(first, next, 4))
+  end subroutine
+
+  subroutine bind_float_3d(model, name, values, status)
+    class(dustflux_model), intent(inout) :: model
+    character(*), intent(in) :: name
+    real(c_float), target :: values(:, :, :)
+    integer, intent(out) :: status
+    type(c_ptr) :: first, next(3)
+    first = c_null_ptr
+    next = c_null_ptr
+    if (size(values) > 0) then
+      first = c_loc(values(1, 1, 1))
+      next(1) = c_loc(values(min(2, size(values, 1)), 1, 1))
+      next(2) = c_loc(values(1, min(2, size(values, 2)), 1))
+      next(3) = c_loc(values(1, 1, min(2, size(values, 3))))
+    end if
+    status = c_bind_section_float(model%handle, name//c_null_char, first, &
+                                   int([shape(values)], c_size_t), strides(first, next, 4))
+  end subroutine
+
+  subroutine bind_double_2d(model, name, values, status)
+    class(dustflux_model), intent(inout) :: model
+    character(*), intent(in) :: name
+    real(c_double), target :: values(:, :)
+    integer, intent(out) :: status
+    type(c_ptr) :: first, next(3)
+    first = c_null_ptr
+    next = c_null_ptr
+    if (size(values) > 0) then
+      first = c_loc(values(1, 1))
+      next(1) = c_loc(values(min(2, size(values, 1)), 1))
+      next(2) = c_loc(values(1, min(2, size(values, 2))))
+      next(3) = c_loc(values(1, 1))
+    end if
+    status = c_bind_section_double(model%handle, name//c_null_char, first, &
+                                   int([shape(values), 1], c_size_t), strides(first, next, 8))
+  end subroutine
+
+  subroutine bind_double_3d(model, name, values, status)
+    class(dustflux_model), intent(inout) :: model
+    character(*), intent(in) :: name
+    real(c_double), target :: values(:, :, :)
+    integer, intent(out) :: status
+    type(c_ptr) :: first, next(3)
+    first = c_null_ptr
+    next = c_null_ptr
+    if (size(values) > 0) then
+      first = c_loc(values(1, 1, 1))
+      next(1) = c_loc(values(min(2, size(values, 1)), 1, 1))
+      next(2) = c_loc(values(1, min(2, size(values, 2)), 1))
+      next(3) = c_loc(values(1, 1, min(2, size(values, 3))))
+    end if
+    status = c_bind_section_double(model%handle, name//c_null_char, first, &
+                                   int([shape(values)], c_size_t), strides(first, next, 8))
+  end subroutine
+
+  function strides(first, next, bytes)
+    type(c_ptr), intent(in) :: first, next(3)
+    integer, intent(in) :: bytes
+    integer(c_size_t) :: strides(3)
+    integer :: axis
+    strides = [((transfer(next(axis), 0_c_intptr_t) - transfer(first, 0_c_intptr_t))/bytes, axis=1, 3)]
+  end function
 
   subroutine get_float(model, name, values, status)
     class(dustflux_model), intent(inout) :: model

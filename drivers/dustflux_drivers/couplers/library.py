@@ -21,6 +21,8 @@ _DECLARATION = """extern "Python" int dustflux_python(
 
 # dustflux is imported inside the call, so that a broken installation is a message like any other.
 _START = """
+import os
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no large matrices here; its threads would crowd the host's
 from _dustflux_library import ffi
 
 @ffi.def_extern()

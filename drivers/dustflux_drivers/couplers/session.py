@@ -1,40 +1,72 @@
-"""The online model for hosts that hand over one named value at a time."""
+"""The online model for hosts that hand over one named value at a time. The C, Fortran and BMI interfaces call it."""
 
+import datetime
+import threading
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from numpy.lib.format import open_memmap
+from numpy.typing import ArrayLike
 
-from dustflux import EmissionModel, ModelState, Surface
+from dustflux import EmissionModel, Surface, elements
 from dustflux.errors import InputError, unknown
-from dustflux.fields import FIELDS, SURFACE_FIELDS, WEATHER_FIELDS
+from dustflux.fields import FIELDS, SURFACE_FIELDS, WEATHER_FIELDS, Need
+from dustflux.rain_clock import RainPeriod
 from dustflux.schemes import scheme_named
-from dustflux.state import STATE_VERSION
 from dustflux.threads import thread_count
+from dustflux_drivers.basics import units
 from dustflux_drivers.basics.documents import Document
-from dustflux_drivers.storage.target import check_target, whole_file
+from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.couplers import restart
+from dustflux_drivers.couplers.host_fields import NAMES, PLACE, RAIN_RATE, RAIN_TOTAL, HostFields, Source, is_layered
+from dustflux_drivers.readers.quantities import QUANTITIES, Pace
 
-_RESULTS = ("dust_emission", "by_size", "by_element", "total_mass", "state")
+_FLUXES = ("dust_emission", "by_size", "by_element")
+_STATES = tuple(f"state.{name}" for name in restart.NAMES)
+_RESULTS = (*_FLUXES, "total_mass", "state", *_STATES)
+_FIXED = {name for name in NAMES if name in PLACE or (name in QUANTITIES and QUANTITIES[name].pace is Pace.STATIC)}
+_BUILDING = threading.RLock()  # a host's threads start together, and the libraries that read maps cannot
 
 
 class Session:
-    """Collects options and fields on flat arrays, and builds the model when it is first needed."""
+    """Collects options and fields, and builds the model when it is first needed. docs/coupling.md has the names.
 
-    def __init__(self, cells: int, scheme: str) -> None:
-        scheme_named(scheme)
-        self.cells, self._scheme = cells, scheme
+    Parameters
+    ----------
+    cells : int
+        The size of the host's tile. Its arrays may have any shape, and are read in C order.
+    scheme : str
+        If empty, that of the option "config", or else the default.
+    """
+
+    def __init__(self, cells: int, scheme: str = "") -> None:
+        self.cells, self._fields = cells, HostFields(cells)
+        self._chosen: Document = {"scheme": scheme, "param": {}} if scheme else {"param": {}}  # over the config's
+        self._settle(self._chosen)
         self._options: Document = {}
-        self._surface: dict[str, np.ndarray] = {}
-        self._weather: dict[str, np.ndarray] = {}
+        self._ignores_unused, self._tile = False, ""
         self._model: EmissionModel | None = None
+        self._surface: dict[str, Source] = {}
+        self._weather: dict[str, Source] | None = None
+        self._factors: dict[str, np.ndarray] = {}
+        self._today: dict[str, np.ndarray] = {}  # the weather's fields that change once a day
+        self._model_date: datetime.date | None = None
+        self._rain_total = np.full(cells, restart.NONE)
         self._flux: np.ndarray | None = None
+        self._state: restart.Fields | None = None  # of the latest step, once it is asked for
         self._bound_results: dict[str, np.ndarray] = {}
 
     @property
     def model(self) -> EmissionModel:
         """The model; from here on the options and the surface are fixed."""
         if self._model is None:
-            self._model = EmissionModel(Surface(shape=(self.cells,), **self._surface), self._scheme, **self._options)
+            with _BUILDING:
+                fields, settings = self._fields, self._fields.settings
+                self._surface = fields.meet(self._needs()[0])
+                self._factors, self._model_date = fields.factors(list(self._surface.values())), fields.date
+                maps = {name: fields.flat(name) for name in fields.given if name in SURFACE_FIELDS}
+                surface = Surface(shape=(self.cells,), **maps | self._maps([*self._surface, *self._factors]))
+                self._model = EmissionModel(surface, settings.scheme, **self._options, **settings.all_param())
         return self._model
 
     @property
@@ -43,61 +75,111 @@ class Session:
         return self._model is not None
 
     def set_option(self, name: str, value: object) -> None:
-        """Set a parameter of the scheme, or bins, elements, threads or diagnostics."""
-        self._check_still_open(name)
-        if name == "threads":
-            value = thread_count(int(str(value)) if str(value).isdecimal() else str(value))
-        elif name == "diagnostics":
-            if str(value).lower() not in ("true", "false"):
-                raise InputError(f"diagnostics is {value!r}, but must be true or false.")
-            value = str(value).lower() == "true"
-        elif name not in ("bins", "elements"):
-            scheme_named(self._scheme).parameter_class.from_mapping({name: value})
-        self._options[name] = value
-
-    def set(self, name: str, values: np.ndarray) -> None:
-        """Copy a field, of one value or one per cell, or the state. Weather holds until it is set again."""
-        if name == "state":
-            self._set_state(values)
+        """Set an option, or a parameter of the scheme. Only "date" may change after the first step."""
+        if name == "date":
+            self._fields.date = _date(str(value))
             return
-        if name not in FIELDS:
-            raise unknown("field", name, FIELDS)
-        if values.size not in (1, self.cells):
-            raise InputError(f"{name} has {values.size} values, but the model has {self.cells} cells.")
-        copy = values.reshape(-1 if values.size == self.cells else ()).copy()
-        if name in SURFACE_FIELDS:
-            self._check_still_open(name)
+        self._check_still_open(name)
+        if name in ("config", "preset", "surface"):
+            self._settle(self._chosen | {name: value})
+        elif name in _MODEL_OPTIONS:
+            self._options[name] = _MODEL_OPTIONS[name](value)
+        elif name == "ignore_unused":
+            self._ignores_unused = _switch(name, value)
+        elif name == "tile":
+            self._tile = str(value)
+        elif name.endswith(".units"):
+            self._fields.scales[name.removesuffix(".units")] = _scale(name.removesuffix(".units"), str(value))
+        else:
+            self._settle(self._chosen | {"param": self._chosen["param"] | {name: value}})
+
+    def reads(self, name: str) -> bool:
+        """Tell whether the scheme, with its options so far, can make use of a field."""
+        _check_name(name)
+        surface, weather = self._needs()
+        return name in (*PLACE, "cell_area") or name in self._fields.useful_names([*surface, *weather])
+
+    def set(self, name: str, values: ArrayLike) -> None:
+        """Copy a field, of one value or one per cell, or the state. Weather holds until it is set again."""
+        array = FIELDS[name].as_array(values) if name in FIELDS else np.asarray(values, float)
+        if name == "state":
+            self._set_state(restart.from_flat(array.ravel(), self.cells))
+            return
+        self.check_setting(name, array.size)
+        copy = array.reshape(() if array.size == 1 != self.cells else -1).copy()
+        if name in _STATES:
+            self._set_state(self._state_fields() | {name.removeprefix("state."): np.broadcast_to(copy, self.cells)})
+            return
+        if name in SURFACE_FIELDS and name not in self._fields.scales:
             FIELDS[name].check(copy)
-        (self._surface if name in SURFACE_FIELDS else self._weather)[name] = copy
+        self._take(name, copy)
+
+    def check_setting(self, name: str, count: int) -> None:
+        """Refuse what cannot be set, before the host's memory is touched."""
+        if name not in (*_STATES, "state"):
+            _check_name(name)
+        if name in _FIXED:
+            self._check_still_open(name)
+        if name == "state":
+            allowed = count <= 2 + 2 * self.cells
+        elif is_layered(name):
+            allowed = count in [layers * self.cells for layers in range(3, 100)]
+        else:
+            allowed = count in (1, self.cells)
+        if not allowed:
+            layers = ", and this needs a map for each of three or more layers" * is_layered(name)
+            raise InputError(f"{name} has {count} values, but the model has {self.cells} cells{layers}.")
 
     def check_binding(self, name: str, count: int) -> None:
         """Refuse what cannot be bound, before the host's memory is touched."""
-        if name not in WEATHER_FIELDS and name not in _RESULTS[:3]:
-            raise unknown("weather field or result to bind:", name, (*WEATHER_FIELDS, *_RESULTS[:3]))
-        size = self.size(name) if name in _RESULTS[1:] else self.cells
+        if name not in _FLUXES and (name in _FIXED or name not in NAMES):
+            raise unknown("weather field or result to bind:", name, (*WEATHER_FIELDS, *_FLUXES))
+        size = self.size(name) if name in _FLUXES[1:] else self.cells
         if count != size or (self.cells and not size):
             raise InputError(f"{name} has {size} values, but the array to bind holds {count}.")
 
     def bind(self, name: str, values: np.ndarray) -> None:
-        """Have every step read a weather field from the host's array, or write a result into it."""
-        if name in WEATHER_FIELDS:
-            self._weather[name] = values
+        """Have every step read a weather field from an array, or write a result into it. It may be any view."""
+        self.check_binding(name, values.size)
+        if name not in _FLUXES:
+            self._take(name, values.reshape(-1) if values.flags.c_contiguous else values)
         elif values.size:
-            self._bound_results[name] = values if name == "dust_emission" else values.reshape(-1, self.cells)
+            self._bound_results[name] = values
 
     def step(self, dt: float) -> np.ndarray:
         """Advance the model and return the flux."""
-        self._flux = None
-        flux = self.model.step(dt, out=self._bound_results.get("dust_emission"), **self._weather)
-        for name, rows in self._bound_results.items():
-            if name != "dust_emission":
-                getattr(self.model, name)(flux, out=rows)
+        self._flux = self._state = None
+        model, fields = self.model, self._fields
+        total = fields.flat(RAIN_TOTAL) if RAIN_TOTAL in fields.given else None
+        if total is not None and 0 < dt < np.inf:
+            if (total < 0).any():
+                raise InputError(f"{RAIN_TOTAL} is {np.nanmin(total):g}, but cannot be negative.")
+            # A total that falls has started again, or was rounded: neither is rain.
+            fallen = np.where(self._rain_total == restart.NONE, 0 * total, np.maximum(total - self._rain_total, 0))
+            fields.given[RAIN_RATE] = fallen / dt
+        flux = model.step(dt, out=self._flat_result("dust_emission"), **self._weather_now())
+        if total is not None:
+            self._rain_total = np.where(np.isnan(total), self._rain_total, total)
+        for name, target in self._bound_results.items():
+            direct = self._flat_result(name)
+            values = flux if name == "dust_emission" else getattr(model, name)(flux, out=direct)
+            if direct is None:
+                target[...] = values.reshape(target.shape)
         self._flux = flux
         return flux
 
+    def describe(self) -> str:
+        """Say where each field comes from, and what is assumed. The weather is known after the first step."""
+        settings, sources = self._fields.settings, self._surface | (self._weather or {})
+        lines = [f"scheme {settings.scheme}" + f"; edition {settings.edition} of the atlas" * settings.uses_atlas]
+        lines += [f"{name}: {source.origin}" for name, source in sources.items()]
+        unmet = [need for needs in self._needs() for need in needs if not sources.keys() & set(need.any_of)]
+        lines += [need.without for need in unmet if need.without]
+        return "\n".join([*lines, *scheme_named(settings.scheme).cautions(self.model.parameters)])
+
     def size(self, name: str) -> int:
         """Return how many values `get` gives."""
-        diagnostics = scheme_named(self._scheme).diagnostics
+        diagnostics = scheme_named(self._fields.settings.scheme).diagnostics
         if name not in (*_RESULTS, *diagnostics):
             raise unknown("result", name, (*_RESULTS, *diagnostics))
         if name in diagnostics and name not in self.model.diagnostics:
@@ -111,10 +193,9 @@ class Session:
         if name == "total_mass":
             return np.array([self.model.total_mass()])
         if name == "state":
-            state = self.model.get_state()
-            mass = np.zeros(self.cells) if state.emitted_mass is None else state.emitted_mass
-            # -1 stands for a dry cell, since a host may trap on infinity.
-            return np.r_[STATE_VERSION, state.clock_remainder, np.nan_to_num(state.time_since_rain, posinf=-1), mass]
+            return restart.as_flat(self._state_fields())
+        if name in _STATES:
+            return self._state_fields()[name.removeprefix("state.")]
         if self._flux is None:
             raise InputError(f"There is no {name} before a step has succeeded.")
         if name in self.model.diagnostics:
@@ -122,29 +203,128 @@ class Session:
             return np.where(np.isinf(values), -1, values)  # the threshold of a cell that cannot emit
         return self._flux if name == "dust_emission" else np.ravel(getattr(self.model, name)(self._flux))
 
-    def save_state(self, path: Path) -> None:
-        """Write the state, which holds its version, as a NumPy file."""
-        state = self.get("state")
-        check_target(path, [], overwrite=True)
-        with whole_file(path) as temporary, temporary.open("wb") as stream:
-            np.save(stream, state)
+    def save_state(self, path: str | Path) -> None:
+        """Write the state to a restart file."""
+        restart.save(Path(path), self._state_fields(), self._tile_mark())
 
-    def load_state(self, path: Path) -> None:
-        """Continue from such a file."""
-        try:
-            values = np.array(open_memmap(path, "r"), np.float64).ravel()
-        except (OSError, ValueError, EOFError) as error:
-            raise InputError(f"{path} is not a restart file of dustflux that can be read ({error}).") from None
-        self._set_state(values)
+    def load_state(self, path: str | Path) -> None:
+        """Continue from a restart file of this tile."""
+        self._set_state(restart.load(Path(path), self.cells, self._tile_mark()))
 
-    def _set_state(self, values: np.ndarray) -> None:
-        if values.size != self.size("state"):
-            raise InputError(f"The state has {values.size} values, but this model's has {self.size('state')}.")
-        if values[0] != STATE_VERSION:
-            raise InputError(f"The state has version {values[0]:g}; this release reads {STATE_VERSION}.")
-        seconds, mass = np.split(values[2:], 2)
-        self.model.set_state(ModelState(np.where(seconds == -1, np.inf, seconds), float(values[1]), mass))
+    def _settle(self, chosen: Document) -> None:
+        settings = Settings.of(**chosen)
+        scheme_named(settings.scheme).parameter_class.from_mapping(settings.all_param())
+        self._fields.settings, self._chosen = settings, chosen
+
+    def _needs(self) -> tuple[list[Need], list[Need]]:
+        settings = self._fields.settings
+        scheme, symbols = scheme_named(settings.scheme), elements.symbols(self._options.get("elements", ()))
+        parameters = scheme.parameter_class.from_mapping(settings.all_param())
+        surface = [*scheme.surface_needs(parameters), *elements.needs(symbols), Need(("scale_factor",), optional=True)]
+        return surface, self._model.weather_needs if self._model else scheme.weather_needs(parameters, None)
+
+    def _take(self, name: str, values: np.ndarray) -> None:
+        given = self._fields.given
+        if name not in given:
+            if name in (RAIN_RATE, RAIN_TOTAL) and given.keys() & {RAIN_RATE, RAIN_TOTAL}:
+                raise InputError(f"Give only one of {RAIN_RATE} and {RAIN_TOTAL}.")
+            self._weather = None
+        given[name] = values
+
+    def _maps(self, names: list[str]) -> dict[str, np.ndarray]:
+        def before_factor(name: str) -> np.ndarray:
+            return self._surface[name].values() if name in self._surface else np.array(1.0)
+
+        return {name: before_factor(name) * self._factors.get(name, 1) for name in names}
+
+    def _weather_now(self) -> dict[str, np.ndarray]:
+        fields = self._fields
+        if self._weather is None or self._model_date != fields.date:
+            with _BUILDING:
+                if self._model_date != fields.date and (
+                    daily := [n for n, own in self._surface.items() if own.is_daily]
+                ):
+                    self.model.update_surface(**self._maps(daily))
+                weather = fields.meet(self.model.weather_needs)
+                if not self._ignores_unused:  # the model refuses them, and says what it reads
+                    unused = fields.given.keys() & WEATHER_FIELDS.keys() - fields.useful_names(self.model.weather_needs)
+                    weather |= {name: Source(name, fields.given[name].view, "the host") for name in unused}
+                self._today = {name: source.values() for name, source in weather.items() if source.is_daily}
+                self._weather, self._model_date = weather, fields.date
+        return {name: self._today[name] if own.is_daily else own.values() for name, own in self._weather.items()}
+
+    def _flat_result(self, name: str) -> np.ndarray | None:
+        """Return a bound result in the model's own shape, if the model can write straight into it."""
+        target = self._bound_results.get(name)
+        if target is None or not target.flags.c_contiguous:
+            return None
+        return target.reshape(-1 if name == "dust_emission" else (-1, self.cells))
+
+    def _state_fields(self) -> restart.Fields:
+        if self._state is None:
+            self._state = restart.as_fields(self.model.get_state(), self._rain_total)
+        return self._state
+
+    def _set_state(self, fields: restart.Fields) -> None:
+        if not ((fields["rain_total"] >= 0) | (fields["rain_total"] == restart.NONE)).all():
+            raise InputError("The state's rain_total holds negative or missing values.")
+        self.model.set_state(restart.as_state(fields))
+        self._rain_total, self._state = np.array(fields["rain_total"]), None
+
+    def _tile_mark(self) -> str:
+        return restart.tile_mark(self._tile, {name: own for name, own in self._fields.given.items() if name in _FIXED})
 
     def _check_still_open(self, name: str) -> None:
         if self.is_built:
             raise InputError(f"{name} must be set before the first step, and before any result or state is asked for.")
+
+
+def _check_name(name: str) -> None:
+    if name not in NAMES:
+        raise unknown("field", name, NAMES)
+
+
+def _switch(name: str, value: object) -> bool:
+    if str(value).lower() not in ("true", "false"):
+        raise InputError(f"{name} is {value!r}, but must be true or false.")
+    return str(value).lower() == "true"
+
+
+def _seconds(value: object) -> float:
+    try:
+        return RainPeriod(0, float(str(value))).seconds
+    except ValueError:
+        raise InputError(f"rain_period is {value!r}, but must be a number of seconds from 1 to 86400.") from None
+
+
+def _date(text: str) -> datetime.date:
+    """Return the day of a date or a time. A day that only a model's calendar has, as 30 February, is the 28th."""
+    for day in (text[:10], text[:8] + "28" * (text[4:10] in ("-02-29", "-02-30"))):
+        try:
+            return datetime.date.fromisoformat(day)
+        except ValueError:
+            continue
+    raise InputError(f"date is {text!r}, but must begin with YYYY-MM-DD.")
+
+
+def _scale(name: str, unit: str) -> float:
+    _check_name(name)
+    wanted = "kg m-2" if name == RAIN_TOTAL else QUANTITIES[name].unit if name in QUANTITIES else "degree"
+    if (unit, wanted) == ("%", "1"):  # without loading a library of units
+        return 0.01
+    try:
+        scale, offset = units.conversion(unit, wanted, water=name in (RAIN_TOTAL, RAIN_RATE, "snow_water"))
+    except ValueError:
+        scale = offset = 1
+    if offset:
+        raise InputError(f"The units of {name} are {unit!r}, but must be a multiple of {wanted}.")
+    return scale
+
+
+_MODEL_OPTIONS: dict[str, Callable[[object], object]] = {
+    "bins": lambda value: value,
+    "elements": lambda value: value,
+    "threads": lambda value: thread_count(int(str(value)) if str(value).isdecimal() else str(value)),
+    "diagnostics": lambda value: _switch("diagnostics", value),
+    "rain_period": _seconds,
+}

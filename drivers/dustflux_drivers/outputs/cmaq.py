@@ -1,5 +1,6 @@
 """An I/O API emission stream for CMAQ, in g/s per cell."""
 
+import shlex
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -34,6 +35,7 @@ _SPECIES = {
 }
 _NAME, _TEXT = 16, 80  # characters, blank-padded
 _GRAMS_PER_KG = 1000
+_LONGEST_SYNC = 720  # s; CTM_MAXSYNC by default. Records closer than its step abort CMAQ, or lose mass in silence
 
 
 class CmaqWriter(ModelFileWriter):
@@ -46,12 +48,15 @@ class CmaqWriter(ModelFileWriter):
     ) -> None:
         super().__init__(grid, periods)
         lengths = np.unique(np.ptp(periods.bounds, axis=1))
-        is_fine = lengths.size == 1 and not HOUR % lengths[0]
-        self._scheme, self._step, self.holds = scheme, int(lengths[0]) if is_fine else HOUR, "dust of 0.1 to 10 um"
+        own = int(lengths[0]) if lengths.size == 1 and not HOUR % lengths[0] else HOUR
+        self._step = next(step for step in range(own, HOUR + 1, own) if step >= _LONGEST_SYNC and not HOUR % step)
+        self._scheme, self.holds = scheme, "dust of 0.1 to 10 um"
         self.frame_every(self._step)
         # CMAQ interpolates between records, so a file needs one at its end. Weather up to a midnight brings its own.
         self._has_own_end = len(self.frames) > 1 and self.frames[-1, 0] % DAY == 0
         self._all_frames = self.frames
+        if self._has_own_end and self.frames[-1, 1] > periods.bounds[-1, 1]:  # its mean is over the steps that it has
+            self._all_frames = np.vstack([self.frames[:-1], [self.frames[-1, 0], periods.bounds[-1, 1]]])
         if self._has_own_end:
             self.frames = self.frames[:-1]
             self.notes.append("the last step, at midnight, only closes the cmaq file's last day")
@@ -90,15 +95,18 @@ class CmaqWriter(ModelFileWriter):
         return fitting[0]
 
     def ends_on_following(self) -> bool:
-        return not self._has_own_end
+        return not (self._has_own_end or self.periods.are_means)
 
     def _with_closing(self, part: range, records: Records) -> Iterator[np.ndarray]:
         """Yield the frames' two modes, and those of the instant at which they end."""
-        for fluxes in self.fluxes(range(part.start, part.stop + 1), records, self._all_frames):
+        # A mean closes itself. What follows it is another period's, or a single step.
+        stop = part.stop if self.periods.are_means else min(part.stop + 1, len(self._all_frames))
+        for fluxes in self.fluxes(range(part.start, stop), records, self._all_frames):
             yield fluxes["dust_emission_by_size"]
-        if part.stop == len(self._all_frames):
-            last = records.following or records.read(len(self.periods) - 1)
-            yield fluxes_of(last, self.grid.shape, records.shares)["dust_emission_by_size"]
+        if stop == part.stop:
+            if records.following and not self.periods.are_means:
+                fluxes = fluxes_of(records.following, self.grid.shape, records.shares)
+            yield fluxes["dust_emission_by_size"]
 
     def write(self, path: Path, part: range, records: Records, attributes: Attributes) -> float:
         assert self.grid.area is not None
@@ -144,20 +152,30 @@ class CmaqWriter(ModelFileWriter):
         return {name: np.int32(value) if isinstance(value, int) else value for name, value in header.items()}
 
     def advice(self, paths: list[Path], pattern: Path, split: str | None) -> str:
-        name = f"{pattern.resolve()}, with the day's date" if split else pattern.resolve()
+        name = '"`date -ud $TODAYG +$dust_file:q`"' if split else "$dust_file:q"
         return "\n".join(
             [
-                "For CMAQ's run script, with nnn the stream's number, after raising N_EMIS_GR by one:",
-                f"  setenv GR_EMIS_nnn {name}",
-                "  setenv GR_EMIS_LAB_nnn DUSTFLUX",
-                "  setenv GR_EM_SYM_DATE_nnn F",
+                "In CMAQ's run script, within the loop over days and after the other gridded emissions:",
+                f"  set dust_file = {_for_csh(str(pattern.resolve()))}",
+                "  @ dust_stream = $N_EMIS_GR + 1",
+                "  setenv N_EMIS_GR $dust_stream",
+                "  set nnn = `printf %03d $dust_stream`",
+                f"  setenv GR_EMIS_$nnn {name}",
+                "  setenv GR_EMIS_LAB_$nnn DUSTFLUX",
+                "  setenv GR_EM_SYM_DATE_$nnn F",
                 "  setenv CTM_WB_DUST N",
-                "For Desid_SizeDist in the control namelist, so that the dust has its own sizes:",
+                "In CMAQ_Control_DESID.nml, at the end of the list in Desid_SizeDist, below its 'ALL' rows:",
                 "  'DUSTFLUX', 'FINE', 'FINE_WBDUST',",
                 "  'DUSTFLUX', 'COARSE', 'COARSE_WBDUST',",
                 "The default rules map PMFINE_* and PMCOARSE_*. CMAQ interpolates linearly between the records.",
+                *[f"Keep CTM_MAXSYNC at {self._step} or less; its default is {_LONGEST_SYNC}."] * (self._step < HOUR),
             ]
         )
+
+
+def _for_csh(text: str) -> str:
+    """Return a path as one word of a csh script."""
+    return shlex.quote(text).replace("!", r"\!")
 
 
 def _define(dataset: netCDF4.Dataset, name: str, dtype: type, dims: tuple[str, ...], units: str, about: str) -> None:

@@ -11,10 +11,11 @@ import netCDF4
 import numpy as np
 
 from dustflux import InputError
+from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.timeaxis import DAY
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.outputs.periods import Periods
-from dustflux_drivers.outputs.wrfchem_options import SPECIES, package_of, readers_of
+from dustflux_drivers.outputs.wrfchem_options import IN_GOCART, SPECIES, package_of, readers_of
 from dustflux_drivers.outputs.writer import Attributes, ModelFileWriter, Records
 from dustflux_drivers.readers.wrf import WrfFile, is_wrf
 from dustflux_drivers.storage import handles
@@ -102,12 +103,30 @@ class WrfChemWriter(ModelFileWriter):
                     or not re.match(r"\s*(ug|\u00b5g|$)", str(info.attrs.get("units", "")))
                 ):
                     raise InputError(f"{name} in {path} is not in ug m-2 s-1 on (Time, level, south_north, west_east).")
-        if absent := sorted(set(self._frames) - set(self._stamps)):
-            raise InputError(f"{path} has a frame at {absent[0]}, for which this run has no step.")
-        if len(set(self._frames)) < len(self._stamps):
-            self.notes.append(
-                f"{path} has {len(self._frames)} of the run's {len(self._stamps)} times; the totals are of all"
+        self._take_frames_of(path)
+
+    def _take_frames_of(self, path: Path) -> None:
+        """WRF-Chem holds each frame until the next, so a frame takes the run's mean over that time."""
+        try:
+            starts = np.unique([timeaxis.parse(stamp, "standard")[0] for stamp in self._frames])
+        except InputError as error:
+            raise InputError(f"{path} has a frame without a time: {error}") from None
+        first, last = self.periods.bounds[0, 0], self.periods.bounds[-1, 1]
+        if not starts.size or (outside := starts[(starts < first) | (starts >= last)]).size:
+            frame = (
+                f"a frame at {self.stamps(outside, _STAMP)[0]}, for which this run has no step"
+                if starts.size
+                else "no frames"
             )
+            raise InputError(f"{path} has {frame}.")
+        held = np.diff(starts)[-1] if starts.size > 1 else self._step
+        self.frames = np.column_stack([starts, np.r_[starts[1:], starts[-1] + held]])
+        self._stamps = self.stamps(starts, _STAMP)
+        if (np.ptp(self.frames, axis=1) != self._step).any():
+            self.notes.append(f"each frame of {path} has the run's mean until the next frame, which keeps the mass")
+        if starts[0] > first or self.frames[-1, 1] < last:
+            span = " to ".join(self.stamps(self.frames[[0, -1], [0, 1]], _STAMP))
+            self.notes.append(f"{path} stands for only {span}; the totals are of the whole run")
 
     def _species_in(self, path: Path, names: list[str]) -> tuple[str, ...]:
         options = [self._emiss_opt] if self._emiss_opt else self._package.emiss_opts if self._package else SPECIES
@@ -121,14 +140,13 @@ class WrfChemWriter(ModelFileWriter):
 
     def write(self, path: Path, part: range, records: Records, attributes: Attributes) -> float:
         stamps, masses = self._stamps[part.start : part.stop], list[float]()
-        area, in_file = np.ravel(np.asarray(self.grid.area, float)), set(self._frames)
+        area, lengths = np.ravel(np.asarray(self.grid.area, float)), np.ptp(self.frames[part.start : part.stop], axis=1)
 
         def frames() -> Iterator[tuple[str, np.ndarray]]:
-            for stamp, fluxes in zip(stamps, self.fluxes(part, records), strict=True):
-                if stamp in in_file:
-                    dust = fluxes["dust_emission_by_size"][: len(self._species)]
-                    masses.extend(self._step * weighted_sum(size.ravel(), area) for size in dust)
-                    yield stamp, _MICROGRAMS_PER_KG * dust
+            for stamp, seconds, fluxes in zip(stamps, lengths.tolist(), self.fluxes(part, records), strict=True):
+                dust = fluxes["dust_emission_by_size"][: len(self._species)]
+                masses.extend(seconds * weighted_sum(size.ravel(), area) for size in dust)
+                yield stamp, _MICROGRAMS_PER_KG * dust
 
         if self._add_to:
             shutil.copyfile(self._add_to, path)
@@ -142,7 +160,7 @@ class WrfChemWriter(ModelFileWriter):
     def _add(self, path: Path, frames: Iterator[tuple[str, np.ndarray]], attributes: Attributes) -> None:
         places: dict[str, list[int]] = {}
         for place, stamp in enumerate(self._frames):
-            places.setdefault(stamp, []).append(place)
+            places.setdefault(self.stamps(np.array(timeaxis.parse(stamp, "standard")[:1]), _STAMP)[0], []).append(place)
         with handles.libraries(), netCDF4.Dataset(path, "a") as dataset:
             dataset.setncatts(attributes)
             dataset.set_auto_mask(False)
@@ -202,24 +220,36 @@ class WrfChemWriter(ModelFileWriter):
             lines = [
                 f"The dust is in {fields}, which only chem_opt {readers} read. Say --chem-opt to have that checked."
             ]
-        lines.append("Set dust_opt = 0, so that it is not emitted twice.")
+        lines += [package.caution] if package else [IN_GOCART] * ("E_PM_25" in self._species)
         if self._add_to:
-            return "\n".join(lines)
-        domain = int(str(self.grid.wrf_header.get("GRID_ID", 1)))
-        name = f"wrfchemi_d{domain:02}_{_STAMP if split else self._stamps[0]}"
-        per_file = len(self._stamps) if not split else DAY // self._step if split == "daily" else "the month's frames"
-        choices = f"emiss_opt = {self._option}"
-        if self._chem_opt:
-            choices = f"chem_opt = {self._chem_opt}, {choices}"
-        if not package or package.emiss_inpt_opt:
-            choices += f", emiss_inpt_opt = {package.emiss_inpt_opt if package else 1}"
-        first = [
-            f"For WRF-Chem: name the file{'s' if split else ''} {name}, run from {self._stamps[0]} "
-            f"to {self._stamps[-1]} at most, and set",
-            f"  &time_control: io_form_auxinput5 = 2, auxinput5_interval_s = {self._step}, "
-            f"frames_per_auxinput5 = {per_file}",
-            f"  &chem: io_style_emissions = 2, kemit = {self._kemit or 1}, {choices}",
-        ]
-        if split == "daily" and self.frames[0, 0] % DAY:
-            first.append("The first file is not a whole day, so WRF-Chem must start with the second.")
-        return "\n".join([*first, *lines])
+            own = ["In namelist.input, under &chem, so that the dust is not emitted twice:", "  dust_opt = 0,"]
+        else:
+            own = self._namelist(paths, split)
+        return "\n".join(filter(None, [*own, *lines]))
+
+    def _namelist(self, paths: list[Path], split: str | None) -> list[str]:
+        start, end = self.stamps(self.frames[[0, -1], [0, 1]], _STAMP)
+        lines = [f"For WRF-Chem, from {start} to {end} at most."]
+        chem: dict[str, object] = {"dust_opt": 0, "io_style_emissions": 2, "kemit": self._kemit or 1}
+        if split == "daily":
+            domain = int(str(self.grid.wrf_header.get("GRID_ID", 1)))
+            lines.append(f"Name the files wrfchemi_d{domain:02}_{_STAMP}, and start and restart only at midnight.")
+            frames = DAY // self._step
+        else:  # by default WRF looks for a name with the date of its start, which a restart does not find
+            chem["emi_inname"] = "'" + paths[0].name.replace("'", "''") + "'"
+            lines.append(
+                "Put the file into the run's folder. WRF reads the one named in emi_inname, after a restart too."
+            )
+            lines += ["Restart on the first of each month, with that month's file."] * bool(split)
+            frames = len(self.frames)
+        chem |= {"chem_opt": self._chem_opt} if self._chem_opt else {}
+        chem["emiss_opt"] = self._option
+        if emiss_inpt_opt := self._package.emiss_inpt_opt if self._package else 1:
+            chem["emiss_inpt_opt"] = emiss_inpt_opt
+        control = {"io_form_auxinput5": 2, "auxinput5_interval_s": self._step, "frames_per_auxinput5": frames}
+        for group, entries in (("time_control", control), ("chem", chem)):
+            lines += [
+                f"In namelist.input, under &{group}:",
+                *(f"  {name} = {value}," for name, value in entries.items()),
+            ]
+        return lines

@@ -22,20 +22,29 @@ class Package(NamedTuple):
     tracers: tuple[str, str]  # that take the fine and the coarse dust
     fine_only: tuple[int, ...] = (4, 13)  # the emiss_opt with which it reads no coarse dust
     emiss_inpt_opt: int = 1
+    caution: str = ""
 
 
-_GOCART = ("P25", "P10 (not DUST_1 to DUST_5)")
+_GOCART = ("P25", "P10")
+IN_GOCART = (
+    "Under GOCART no file reaches DUST_1 to DUST_5, and P10, with 80 to 90% of this dust, neither settles nor dims the "
+    "sun. For dust that does, run dustflux inside WRF-Chem: see dustflux couple-wrf."
+)
+_IN_MOSAIC = (
+    "Under MOSAIC only emiss_inpt_opt = 101 keeps the dust's sizes: 102 makes PM2.5 2.2 times too large. "
+    "But 101 ignores Aitken species such as E_PM25I, so add any of yours to the J species."
+)
 _MODAL = ("p25j", "antha")
 _MOSAIC = ("the fine bins of oin_a*", "its coarse bins")
 PACKAGES = (
-    Package((300,), (6, 3, 4), _GOCART, fine_only=(3, 4)),
-    Package((301, 303), (5, 6), _GOCART),
-    Package((112,), (8, 11), _GOCART, emiss_inpt_opt=111),
-    Package((114,), (11, 8), _GOCART, emiss_inpt_opt=111),
+    Package((300,), (6, 3, 4), _GOCART, fine_only=(3, 4), caution=IN_GOCART),
+    Package((301, 303), (5, 6), _GOCART, caution=IN_GOCART),
+    Package((112,), (8, 11), _GOCART, emiss_inpt_opt=111, caution=IN_GOCART),
+    Package((114,), (11, 8), _GOCART, emiss_inpt_opt=111, caution=IN_GOCART),
     Package((2, 11, 12, 30, 35, 41, 42, 43, 100, 105, 106, 107, 108, 109), (3, 4), _MODAL),
     Package((131, 132), (14, 15), _MODAL, fine_only=(14, 15), emiss_inpt_opt=0),
-    Package((7, 8, 9, 10, 31, 32, 33, 34, 170), (3, 4), _MOSAIC, emiss_inpt_opt=102),
-    Package((201, 202), (10,), _MOSAIC, emiss_inpt_opt=102),
+    Package((7, 8, 9, 10, 31, 32, 33, 34, 170), (3, 4), _MOSAIC, emiss_inpt_opt=101, caution=_IN_MOSAIC),
+    Package((201, 202), (10,), _MOSAIC, emiss_inpt_opt=101, caution=_IN_MOSAIC),
     Package((198, 203, 204), (13,), _MOSAIC),
     Package((501, 502, 503, 504), (9,), ("MAM's fine dust", "its coarse dust"), emiss_inpt_opt=104),
 )
@@ -47,7 +56,8 @@ def package_of(chem_opt: int, emiss_opt: int | None) -> Package:
     if package is None:
         reason = "takes dust only from WRF-Chem's own schemes" if chem_opt == 401 else "is not known to read dust"
         raise InputError(
-            f"chem_opt {chem_opt} {reason}: no field of a wrfchemi file reaches it. 300 would, as P25 and P10."
+            f"chem_opt {chem_opt} {reason}: no field of a wrfchemi file reaches it. "
+            "Run dustflux inside the model: see dustflux couple-wrf."
         )
     if emiss_opt not in (None, *package.emiss_opts):
         choices = " or ".join(map(str, package.emiss_opts))

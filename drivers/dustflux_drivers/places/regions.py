@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from dustflux import InputError, budget
+from dustflux.errors import unknown
 from dustflux_drivers.basics.choices import KOK_2021
-from dustflux_drivers.basics.settings import OptionalPath, is_built_in
+from dustflux_drivers.basics.settings import OptionalPath, Settings, is_built_in
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.grids.placement import place_map
 from dustflux_drivers.places.polygons import Polygons, holds_polygons
@@ -30,7 +31,7 @@ class Regions:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def read(cls, file: OptionalPath, grid: Grid) -> "Regions":
+    def read(cls, file: OptionalPath, grid: Grid, *, may_be_empty: bool = False) -> "Regions":
         """Assign each cell by its centre. Without a file there is one region."""
         if not file:
             return cls([EVERYWHERE], np.zeros(grid.size, int))
@@ -41,7 +42,7 @@ class Regions:
         names, of_cell = (
             _from_polygons(path, grid) if path.is_file() and holds_polygons(path) else _from_mask(path, grid)
         )
-        if (of_cell < 0).all():
+        if (of_cell < 0).all() and not may_be_empty:
             raise InputError(f"No region of {path} holds a cell centre of the grid ({grid.describe()}).")
         if len(names) > MAX_REGIONS:
             raise InputError(f"{path} has {len(names):,} regions; the limit is {MAX_REGIONS:,}.")
@@ -67,6 +68,16 @@ class Regions:
     def sums(self, values: np.ndarray) -> np.ndarray:
         """Sum a field over each region, leaving out what is missing."""
         return np.bincount(self.of_cell, np.nan_to_num(values.ravel().astype(float)), len(self.names))
+
+
+def scale_factors(settings: Settings, grid: Grid, *, is_tile: bool = False) -> np.ndarray:
+    """Return each cell's factor from a config's [scale]. A host's tile need not hold every region, nor any."""
+    regions = Regions.read(settings.regions, grid, may_be_empty=is_tile)
+    for name in settings.scale:
+        if name not in (*regions.names, EVERYWHERE) and not (is_tile and settings.regions):
+            raise unknown("region under [scale]:", name, dict.fromkeys([*regions.names, EVERYWHERE]))
+    factors = [settings.scale.get(name, settings.scale.get(EVERYWHERE, 1.0)) for name in regions.names]
+    return np.array(factors, np.float32)[regions.of_cell]
 
 
 def _from_polygons(path: Path, grid: Grid) -> tuple[list[str], np.ndarray]:

@@ -48,11 +48,7 @@ class Catalog:
     @classmethod
     def of_inputs(cls, listed: list[Contents], settings: Settings) -> "Catalog":
         """Take what `list_inputs` has found, and look into the surface files."""
-        catalog = cls(atlas_edition=settings.edition if settings.uses_atlas else None)
-        catalog.paths += _paths_of_datasets(settings.inputs)
-        catalog.inputs += catalog._taken(listed, settings)
-        for holds, file in (split_surface(entry) for entry in settings.surface if not is_atlas(entry)):
-            catalog._add_surface(file, settings, _quantity_named(holds))
+        catalog = cls.of_maps(settings, *listed)
         if not catalog.inputs:
             raise InputError(f"{settings.inputs[0]} holds only earlier dustflux output, no weather.")
         for name, entry in settings.variables.items():
@@ -61,6 +57,16 @@ class Catalog:
         for flag in ("map_scale", "map_fill", "legend"):
             for name in getattr(settings, flag).keys() - catalog._as_described:
                 raise InputError(f"--{flag.replace('_', '-')} speaks of {name}, but no file holds that.")
+        return catalog
+
+    @classmethod
+    def of_maps(cls, settings: Settings, *inputs: Contents) -> "Catalog":
+        """Look into the surface files, for some inputs."""
+        catalog = cls(atlas_edition=settings.edition if settings.uses_atlas else None)
+        catalog.paths += _paths_of_datasets(settings.inputs)
+        catalog.inputs += catalog._taken(list(inputs), settings)
+        for holds, file in (split_surface(entry) for entry in settings.surface if not is_atlas(entry)):
+            catalog._add_surface(file, settings, _quantity_named(holds))
         return catalog
 
     @classmethod

@@ -1,18 +1,17 @@
 """Choosing where each field comes from, before anything is read."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dustflux import atlas
 from dustflux.class_tables import class_tables
-from dustflux.errors import InputError, unknown
+from dustflux.errors import InputError
 from dustflux.fields import FIELDS, Need
 from dustflux_drivers.basics import timeaxis
-from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.basics.settings import Settings, constant_value
 from dustflux_drivers.readers import mcip, wrf
 from dustflux_drivers.readers.centres import usual_names
 from dustflux_drivers.readers.description import Statistic
@@ -290,19 +289,3 @@ def monthly_one(variables: list[Variable]) -> Variable | None:
     sparse = days.size >= 2 and np.ptp(days) >= max(27, 9 * days.size)
     on_first_days = sparse and all(day.day <= 2 for day in timeaxis.dates(days * timeaxis.DAY, variables[0].calendar))
     return variables[0] if on_first_days else None
-
-
-def constant_value(name: str, value: object) -> float:
-    """Return the checked value of a field that is given by --set."""
-    if name not in FIELDS:
-        raise unknown("field for --set:", name, FIELDS)
-    if isinstance(value, bool | Mapping) or np.asarray(value, object).ndim:
-        raise InputError(f"--set {name} takes one value, not {value!r}. Give a map with --surface.")
-    if isinstance(value, str):
-        with suppress(ValueError):  # a class may be given by name
-            value = float(value)
-    array = FIELDS[name].as_array(value)
-    FIELDS[name].check(array)
-    if np.isnan(array):
-        raise InputError(f"--set {name} must be a number, not NaN.")
-    return float(array)

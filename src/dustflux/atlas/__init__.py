@@ -63,7 +63,7 @@ MAPS = (
     *("farmland_fraction", "grassland_fraction", "bare_fraction", "shrub_fraction", "short_vegetation_fraction"),
 )
 _FULL_SNOW = {"snow_cover": 1.0, "snow_depth": COVERING_SNOW_DEPTH, "snow_water": COVERING_SNOW_DEPTH * SNOW_DENSITY}
-_MONTHLY = ("green_fraction", "source_function", *_FULL_SNOW)
+MONTHLY = ("green_fraction", "source_function", *_FULL_SNOW)
 _FOR_THE_PRESET = ("erodibility", "elevation")
 _CLOSED_LAND = 4e-4  # its weight in a mean over the open land, so that it decides only where there is none
 POLAR_LATITUDE = 59.5  # degrees; both ice sheets lie beyond it
@@ -144,7 +144,7 @@ class Atlas:
 
     def has_seasons(self, field: str) -> bool:
         """Tell whether a field changes through the year."""
-        return self.edition > 1 and field in _MONTHLY
+        return self.edition > 1 and field in MONTHLY
 
     def monthly(self, field: str) -> np.ndarray:
         """Return a field in each month, from January, along a new first axis."""

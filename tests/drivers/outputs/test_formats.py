@@ -5,6 +5,7 @@ from pathlib import Path
 
 import netCDF4
 import numpy as np
+import pandas as pd
 import pyproj
 import pytest
 
@@ -306,3 +307,58 @@ def test_adding_into_a_real_wrfchemi(dustflux, data):
 )
 def test_what_a_format_cannot_hold_is_refused(refused, build, flags, cause):
     assert cause in refused("run", build(), "-o", "out.nc", *BARE_SAND, *flags)
+
+
+def test_sparser_frames_of_a_wrfchemi_keep_the_mass(dustflux):
+    absent = dict.fromkeys(("U10", "V10", "RAINC", "RAINNC", "VEGFRA", "ISLTYP"))
+    wrfout("wrfchemi", [0, 2], **absent, E_PM_25=np.zeros((2, 1, 3, 4)), E_PM_10=np.zeros((2, 1, 3, 4)))
+    flags = "run", wrfout("in.nc", range(4), U10=np.array([25.0, 12, 20, 14])), "--format", "wrfchem"
+    dustflux(*flags, "-o", "hourly.nc")
+    report = dustflux(*flags, "--add-to", "wrfchemi", "-o", "out.nc").out
+    hourly = output("hourly.nc").E_PM_10.values
+    np.testing.assert_allclose(output().E_PM_10, (hourly[::2] + hourly[1::2]) / 2, rtol=1e-6)
+    assert output().attrs["dustflux_file_mass_kg"] == pytest.approx(output("hourly.nc").attrs["dustflux_file_mass_kg"])
+    assert "keeps the mass" in report
+
+
+def test_the_advice_for_wrf_chem(dustflux):
+    flags = "run", lambert(), "--format", "wrfchem", "--overwrite", "-o", "dust's.nc", "--chem-opt"
+    mosaic, gocart = (dustflux(*flags, option).out for option in (7, 301))
+    assert "\n  emiss_inpt_opt = 101,\n" in mosaic
+    assert "to 2020-03-02_01:00:00 at most" in mosaic
+    assert "\n  emi_inname = 'dust''s.nc',\n" in mosaic
+    assert "neither settles" in gocart
+    assert "couple-wrf" in gocart
+
+
+def test_cmaqs_records_are_no_closer_than_its_step(dustflux):
+    winds = np.random.default_rng(0).uniform(10, 25, 24)
+    weather = era5(24, u10=winds, tp=None).assign_coords(
+        valid_time=pd.date_range("2020-03-01", periods=24, freq="5min")
+    )
+    flags = "run", save(weather, "in.nc"), *BARE_SAND, "--set", "precipitation_rate=0", "--bins", "cmaq"
+    dustflux(*flags, "--time-first", "-o", "cf.nc")
+    dustflux(*flags, "--format", "cmaq", "-o", "out.nc")
+    assert output().attrs["TSTEP"] == 1500
+    assert cmaq_kilograms("out.nc", "PM")[:-1].sum() / 4 == pytest.approx(
+        mass("cf.nc", "dust_emission_by_size").sum(), 1e-5
+    )
+
+
+@pytest.mark.parametrize(("steps", "split"), [(25, []), (49, ["--split", "daily"])])
+def test_a_daily_mean_for_cmaq_closes_itself(dustflux, steps, split):
+    flags = "run", save(era5(steps, u10=np.r_[[12.0] * 24, [30.0] * (steps - 24)]), "in.nc"), *BARE_SAND
+    dustflux(*flags, "--end", "2020-03-01", "--bins", "cmaq", "--time-first", "-o", "cf.nc")
+    dustflux(*flags, "--mean", "daily", "--format", "cmaq", *split, "-o", "%d.nc" if split else "01.nc")
+    emitted = np.trapezoid(cmaq_kilograms("01.nc", "PM").sum(axis=(1, 2)))
+    assert emitted == pytest.approx(mass("cf.nc", "dust_emission_by_size").sum(), rel=1e-5)
+
+
+@pytest.mark.skipif(not shutil.which("csh"), reason="csh is not installed")
+@pytest.mark.parametrize("split", [[], ["--split", "daily"]])
+def test_the_lines_for_cmaq_can_be_pasted(dustflux, split):
+    name = "my dust!_%Y%m%d.nc" if split else "my $dust's!.nc"
+    report = dustflux("run", save(era5(), "in.nc"), *BARE_SAND, "--format", "cmaq", *split, "-o", name).out
+    lines = report.split("other gridded emissions:\n")[1].split("In CMAQ_Control")[0]
+    Path("run.csh").write_text(f"set TODAYG = 2020-03-01\nsetenv N_EMIS_GR 2\n{lines}printenv GR_EMIS_003\n")
+    assert Path(subprocess.check_output(["csh", "-f", "run.csh"], text=True).strip()).is_file()

@@ -14,6 +14,7 @@ from dustflux.errors import InputError, unknown
 from dustflux.inventory import DEFAULT_FACTORS, SEASONS, InventoryParameters
 from dustflux.textures import texture_named
 from dustflux_drivers.basics.notes import without
+from dustflux_drivers.basics.settings import constant_value
 from dustflux_drivers.basics.timeaxis import HOUR
 from dustflux_drivers.jobs.inventories.climatology import Climatology, lacking_months, seasons_of
 from dustflux_drivers.jobs.inventories.rates import (
@@ -31,7 +32,6 @@ from dustflux_drivers.tables.columns import Role, key
 from dustflux_drivers.tables.networks.reading import StationTable
 from dustflux_drivers.tables.table import Table, TableOptions
 from dustflux_drivers.tables.times import has_times
-from dustflux_drivers.weather.supply import constant_value
 
 Column: TypeAlias = list[str] | np.ndarray
 

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from dustflux import EmissionModel, LimitingFactor, ModelState, Surface, atlas, elements
-from dustflux.errors import unknown
 from dustflux.fields import Need
 from dustflux.rain_clock import rain_memory
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
@@ -53,14 +52,9 @@ def scheme_demand(settings: Settings) -> Demand:
 
 
 def _scale_by_region(settings: Settings, grid: Grid) -> np.ndarray:
-    from dustflux_drivers.places.regions import EVERYWHERE, Regions
+    from dustflux_drivers.places.regions import scale_factors
 
-    regions = Regions.read(settings.regions, grid)
-    for name in settings.scale:
-        if name not in (*regions.names, EVERYWHERE):
-            raise unknown("region under [scale]:", name, dict.fromkeys([*regions.names, EVERYWHERE]))
-    factors = [settings.scale.get(name, settings.scale.get(EVERYWHERE, 1.0)) for name in regions.names]
-    return np.array(factors, np.float32)[regions.of_cell]
+    return scale_factors(settings, grid)
 
 
 def fixed_shares(settings: Settings) -> np.ndarray | None:

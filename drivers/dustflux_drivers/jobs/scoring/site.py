@@ -13,12 +13,11 @@ from dustflux.schemes import scheme_named
 from dustflux.thresholds import log_law_drag
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.notes import Note
-from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.basics.settings import Settings, constant_value
 from dustflux_drivers.basics.timeaxis import DAY, HOUR
 from dustflux_drivers.grids.placement import locate
 from dustflux_drivers.jobs.scoring.observations import Observations
 from dustflux_drivers.readers.own_output import read_output
-from dustflux_drivers.weather.supply import constant_value
 
 # What a site is taken to be, unless --set or the atlas says otherwise. No score depends on the flux's scale.
 BARE_SAND = {

@@ -9,6 +9,7 @@ import pandas as pd
 
 from dustflux import LandUse, erosion
 from dustflux.errors import InputError, unknown
+from dustflux_drivers.basics.settings import constant_value
 from dustflux_drivers.grids.areas import HECTARE
 from dustflux_drivers.jobs.stations.records import StationWinds
 from dustflux_drivers.places.polygons import Polygons, holds_polygons
@@ -16,7 +17,6 @@ from dustflux_drivers.tables import columns
 from dustflux_drivers.tables.columns import Role, key
 from dustflux_drivers.tables.soil import SOIL, soil_fractions
 from dustflux_drivers.tables.table import Table, TableOptions
-from dustflux_drivers.weather.supply import constant_value
 
 _ROLES = columns.roles(
     columns.DISTRICT,

@@ -1,0 +1,81 @@
+"""The map files and regions of a config, on a host's cells. Only a config that names some loads this module."""
+
+import datetime
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from dustflux.fields import Need
+from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics.findings import Findings
+from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.basics.steps import Steps
+from dustflux_drivers.grids.grid import Grid
+
+
+@contextmanager
+def _own_libraries() -> Iterator[None]:
+    """Bind Python's netCDF and HDF5 to their own copies. By default they would call the host's, of other versions."""
+    flags = sys.getdlopenflags()
+    sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
+    try:
+        from dustflux_drivers.storage import handles
+
+        with handles.reading():
+            yield
+    finally:
+        sys.setdlopenflags(flags)
+
+
+class HostMaps:
+    """Each cell takes a map's nearest cell, so that the result does not depend on the host's tiles."""
+
+    def __init__(self, settings: Settings, latitude: np.ndarray, longitude: np.ndarray) -> None:
+        self._settings = settings
+        self._grid = Grid((1, latitude.size), "points", latitude[None], longitude[None], np.ones((1, latitude.size)))
+        with _own_libraries():
+            from dustflux_drivers.readers.arithmetic import Held
+            from dustflux_drivers.readers.quantities import QUANTITIES
+            from dustflux_drivers.readers.variable import Contents, Variable
+            from dustflux_drivers.weather.catalog import Catalog
+            from dustflux_drivers.weather.domain import Domain
+            from dustflux_drivers.weather.supply import Supplier
+
+            # What the config says of the weather's files is not for the host.
+            maps_only = replace(settings, inputs=(), set={}, preset=None, surface=settings.in_edition().surface)
+            catalog = Catalog.of_maps(maps_only, Contents("the host", "host", [], self._grid))
+            self._edition = settings.edition if settings.uses_atlas else None
+            self._supplier = Supplier(catalog, maps_only)
+            reference = Variable(QUANTITIES["wind_speed"], "wind", "the host", self._grid, Held(np.empty(0)), "m s-1")
+            self._domain = Domain(catalog, reference, None)
+
+    def offer(self, need: Need) -> tuple[str, str, bool] | None:
+        """Return the field that the files have for a need, its origin, and whether it gives way to the host's."""
+        supply = self._supplier.find(need)
+        if supply is None or supply.recipe is None:
+            return None
+        return supply.field, supply.describe(), any(item.is_spare for item in supply.ingredients)
+
+    def on(self, date: datetime.date | None, need: Need) -> tuple[np.ndarray, bool]:
+        """Return a map on a day, and whether it changes from day to day."""
+        with _own_libraries():
+            from dustflux_drivers.weather.feeds import Feed, FeedMaker
+            from dustflux_drivers.weather.rain import RainHints
+
+            day = date or datetime.date(2000, 1, 1)
+            steps = Steps.at(np.array([timeaxis.seconds_at("standard", day.year, day.month, day.day, 12)]), "standard")
+            supply = self._supplier.find(need)
+            assert supply is not None
+            _, values = FeedMaker(self._domain, steps, RainHints(None, False, None), edition=self._edition).open(supply)
+            return (values.at(0, Findings()), True) if isinstance(values, Feed) else (values, False)
+
+    def scale_factors(self) -> np.ndarray:
+        """Return the factors of a calibrated config."""
+        with _own_libraries():
+            from dustflux_drivers.places.regions import scale_factors
+
+            return scale_factors(self._settings, self._grid, is_tile=True)

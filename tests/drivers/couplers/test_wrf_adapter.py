@@ -1,0 +1,238 @@
+"""The adapter for WRF-Chem, from a small host of ours, and the command that puts it into a source tree."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+
+from dustflux.schemes import scheme_names
+from dustflux_drivers.couplers import wrf_tree
+from dustflux_drivers.couplers.library import build_library
+from files import output, save, surface_map, wrfout
+
+SHAPE, HALO, DEPTH = (6, 7), 2, 50.0
+FIXED = ("XLAT", "XLONG", "MAPFAC_MX", "MAPFAC_MY", "XLAND", "ISLTYP", "IVGTYP", "EROD", "CLAYFRAC", "SANDFRAC")
+CHANGING = ("U10", "V10", "UST", "ZNT", "RAINC", "RAINNC", "RAINSH", "I_RAINC", "I_RAINNC", "VEGFRA", "LAI", "SNOWC")
+CHANGING += ("SNOWH", "SNOW", "T2", "TSK", "HFX", "PBLH", "SMOIS", "SH2O", "TSLB", "RHO", "ALT", "DZ8W")
+
+
+@pytest.fixture(scope="module")
+def host(tmp_path_factory):
+    if not shutil.which("gfortran"):
+        pytest.skip("gfortran is not installed")
+    folder = tmp_path_factory.mktemp("wrf_host")
+    build_library(folder, overwrite=False)
+    sources = ["dustflux.f90", Path(wrf_tree.__file__).with_name("dustflux_wrf.f90")]
+    flags = ["-std=f2018", "-Wall", "-Werror", "-fcheck=bounds", "-fopenmp", "-ffpe-trap=zero,overflow"]
+    linking = ["-L.", "-ldustflux", f"-Wl,-rpath,{folder}"]
+    command = ["gfortran", *flags, *sources, Path(__file__).with_name("wrf_host.f90"), *linking, "-o", "host"]
+    subprocess.run(command, cwd=folder, check=True)
+    return folder / "host"
+
+
+def synthetic_fields(steps):
+    """Return WRF's fields over the fields and deserts of Iraq, with a row of sea."""
+    random, (rows, columns) = np.random.default_rng(0), np.indices(SHAPE)
+
+    def varying(low, high, *layers):
+        return random.uniform(low, high, (steps, *layers, *SHAPE)).astype(np.float32)
+
+    sea, source = rows == 0, random.uniform(0, 1, SHAPE) * (rows > 0)
+    showers = np.where(varying(0, 1) < 0.03, 1.5, 0) * (np.arange(steps) > 0)[:, None, None]
+    rain, moisture = showers.cumsum(axis=0), np.where(sea, 1, varying(0.01, 0.1, 1))
+    snow = np.where(varying(0, 1) < 0.1, 0.02, 0)
+    return {
+        **{"XLAT": 32 + 0.09 * rows, "XLONG": 43.5 + 0.106 * columns, "MAPFAC_MX": 1.0, "MAPFAC_MY": 1.0},
+        **{"XLAND": 1.0 + sea, "ISLTYP": np.where(sea, 14, random.integers(1, 7, SHAPE))},
+        "IVGTYP": np.where(sea, 16, random.choice([19, 19, 8, 2], SHAPE)),
+        "EROD": np.array([[source / 2, source / 4, source / 4]]),
+        **{"CLAYFRAC": random.uniform(0.02, 0.2, SHAPE), "SANDFRAC": random.uniform(0.3, 0.7, SHAPE)},
+        **{"U10": varying(8, 30), "V10": varying(-8, 8), "UST": varying(0.3, 1.4), "ZNT": varying(0.001, 0.05)},
+        **{"RAINC": rain % 1, "I_RAINC": (rain // 1).astype(int), "RAINNC": 0.0, "I_RAINNC": 0, "RAINSH": 0.0},
+        **{"VEGFRA": varying(0, 20), "LAI": varying(0, 0.2), "SNOWC": 1.0 * (snow > 0), "SNOWH": snow},
+        **{"SNOW": 100 * snow, "T2": varying(280, 300), "TSK": varying(280, 310), "HFX": varying(-20, 200)},
+        **{"PBLH": varying(300, 2000), "SMOIS": moisture, "SH2O": moisture, "TSLB": varying(280, 300, 1)},
+        "ALT": varying(0.82, 0.9, 1),
+    }
+
+
+def in_host(host, fields, steps, dt=3600, start="2020-03-01T20", status=0, **settings):
+    """Return each step's EDUST in kg m-2 and its gain of the tracers, or the host's last words."""
+
+    def with_halo(names, step):
+        maps = []
+        for name in names:
+            values = np.asarray(fields[name] if name in fields else DEPTH if name == "DZ8W" else 1 / fields["ALT"])
+            values = values[min(step, len(values) - 1)] if values.ndim > 2 else values
+            maps += list(np.broadcast_to(values, (*values.shape[:-2], *shape)).reshape(-1, *shape))
+        return np.pad(np.array(maps, np.float32), ((0, 0), (HALO, HALO), (HALO, HALO)), constant_values=-999).tobytes()
+
+    shape = np.shape(fields["XLAT"])
+    Path("fixed.bin").write_bytes(with_halo(FIXED, 0))
+    dates = [str(np.datetime64(start, "s") + dt * step).replace("T", "_").encode() for step in steps]
+    Path("steps.bin").write_bytes(b"".join(date + with_halo(CHANGING, n) for n, date in zip(steps, dates, strict=True)))
+    settings = {"ny": shape[0], "nx": shape[1], "steps": len(steps), "dt": dt, "dx": 1e4, "bucket_mm": 1} | settings
+    Path("settings.nml").write_text(f"&settings {' '.join(f'{name}={own!r}' for name, own in settings.items())} /\n")
+    done = subprocess.run([host], capture_output=True, text=True, env=os.environ | {"OMP_NUM_THREADS": "2"})
+    assert done.returncode == status, done.stdout + done.stderr
+    if status:
+        return done.stdout
+    assert "arning" not in done.stderr
+    found = np.fromfile("result.bin", np.float32).reshape(len(steps), 2, 5, shape[0] + 2 * HALO, -1)
+    inner = found[..., HALO:-HALO, HALO:-HALO]
+    assert np.count_nonzero(found) == np.count_nonzero(inner)
+    return inner[:, 0], inner[:, 1]
+
+
+def by_run(dustflux, fields, *flags):
+    stored = {name: np.broadcast_to(own, (1, *SHAPE)) if np.ndim(own) == 2 else own for name, own in fields.items()}
+    place = stored.pop("XLAT"), stored.pop("XLONG")
+    hours, start = range(20, 20 + len(fields["U10"])), "2020-02-01_00:00:00"
+    wrfout("in.nc", hours, start, SHAPE, {"BUCKET_MM": 1.0}, place, **stored)
+    dustflux("run", "in.nc", *flags, "--bins", "gocart", "-o", "out.nc")
+    return 3600 * output().dust_emission_by_size.values.swapaxes(0, 1)
+
+
+@pytest.mark.parametrize(
+    "chosen", [*({"scheme": name} for name in scheme_names()), {"preset": "global"}], ids=lambda own: str(*own.values())
+)
+def test_the_adapter_gives_what_a_run_gives(dustflux, host, chosen):
+    fields = synthetic_fields(8)
+    emitted, gained = in_host(host, fields, range(8), tiles_x=2, tiles_y=2, **chosen)
+    expected = by_run(dustflux, fields, *(f"--{name}={value}" for name, value in chosen.items()))
+    assert expected.max() > 0
+    np.testing.assert_allclose(emitted, expected, rtol=1e-3, atol=1e-5 * expected.max())
+    np.testing.assert_allclose(gained, 1e9 * emitted * fields["ALT"] / DEPTH, rtol=1e-5)
+
+
+def test_a_config_brings_its_parameters_maps_and_factors(dustflux, host):
+    months = np.broadcast_to(np.linspace(0.1, 0.9, 12)[:, None, None], (12, 2, 2))
+    save(surface_map([31, 34], [42, 46], erodible_fraction=months), "months.nc")
+    Path("dust.toml").write_text(
+        'scheme = "tegen-fung"\nsurface = ["months.nc"]\nregions = "kok2021"\n[param]\nthreshold = 9\n'
+        '[scale]\n"Middle East and central Asia" = 3.0\n'
+    )
+    fields = synthetic_fields(8)
+    emitted, _ = in_host(host, fields, range(8), tiles_y=2, config="dust.toml")
+    np.testing.assert_allclose(emitted, by_run(dustflux, fields, "--config", "dust.toml"), rtol=1e-5)
+    assert emitted.max() > 0
+
+
+def test_a_restart_on_other_tiles_keeps_the_bits(host):
+    fields, steps = synthetic_fields(60), {"dt": 410, "preset": "global"}
+    fields["RAINC"] = fields["RAINC"] + 0.012 * np.arange(60)[:, None, None] * (np.indices(SHAPE)[1] == 3)
+    whole, _ = in_host(host, fields, range(60), **steps)
+    Path("state.bin").unlink()
+    first, _ = in_host(host, fields, range(5), tiles_x=3, **steps)
+    second, _ = in_host(host, fields, range(5, 60), tiles_y=2, **steps)
+    np.testing.assert_array_equal(np.concatenate([first, second]), whole)
+    Path("state.bin").unlink()
+    assert in_host(host, fields, range(5, 60), **steps)[0].sum() > second.sum()
+
+
+def test_the_soil_type_stands_in_where_wrfinput_has_no_clay(dustflux, host):
+    fields = synthetic_fields(2)
+    emitted, _ = in_host(host, fields | {"CLAYFRAC": 0.0, "SANDFRAC": 0.0}, range(2), scheme="afwa")
+    expected = by_run(dustflux, fields | {"CLAYFRAC": None, "SANDFRAC": None}, "--scheme", "afwa")
+    np.testing.assert_allclose(emitted, expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "settings", "cause"),
+    [
+        ({}, {"scheme": "gocard"}, "Did you mean 'gocart'"),
+        ({}, {"config": "absent.toml"}, "absent.toml"),
+        ({}, {"first_tracer": 1}, "has no DUST_1"),
+        ({"VEGFRA": 250.0}, {}, "green_fraction is 2.5"),
+        ({"U10": np.nan}, {}, "is NaN"),
+        ({}, {"land_use_set": "SiB"}, "table other_land_use"),
+    ],
+)
+def test_bad_input_ends_the_model_with_our_message(host, changes, settings, cause):
+    last_words = in_host(host, synthetic_fields(1) | changes, range(1), status=3, **settings).splitlines()[-1]
+    assert last_words.startswith("FATAL: dustflux: ")
+    assert cause in last_words
+
+
+def test_on_wrf_chems_own_weather(host, data):
+    with netCDF4.Dataset(data / "wrf/mideast_wrfchem421_gocart.nc") as file:
+        fields = {name: np.asarray(file[name][:]) for name in ("U10", "V10", "XLAND", "ISLTYP", "EROD")}
+        fields |= {name: np.asarray(file[name][:, :1]) for name in ("SMOIS", "ALT")}
+        theirs = np.array([file[f"EDUST{number}"][:, 0] for number in range(1, 6)])
+    with netCDF4.Dataset(data / "wrf/mideast_grid.nc") as file:
+        fields |= {name: np.squeeze(file[name][:]) for name in ("XLAT", "XLONG", "MAPFAC_MX", "MAPFAC_MY")}
+    Path("dust.toml").write_text(
+        'scheme = "gocart"\n[param]\nconstant = 0.4e-9\nbin_shares = [0.15, 0.1, 0.25, 0.4, 0.1]'
+    )
+    emitted, _ = in_host(host, dict.fromkeys(FIXED + CHANGING[:-3], 0.0) | fields, range(6), config="dust.toml")
+    np.testing.assert_allclose(emitted.sum(axis=(0, 2, 3)) / 3600, theirs.sum(axis=(1, 2, 3)), rtol=0.004)
+
+
+@pytest.fixture
+def tree():
+    """A synthetic tree with only the few names that the command looks for."""
+    files = {
+        "README": "WRF Model Version 4.5.2\n",
+        "Registry/registry.chem": "# entries, and no end of line",
+        "chem/chem_driver.F": "! \xe9\n  USE module_emissions_driver\n      CALL emissions_driver(x)\n",
+        "chem/Makefile": "MODULES = a.o\nOBJS = b.o\n",
+        "main/Makefile": "all:\n",
+    }
+    for name, text in files.items():
+        Path("WRF", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("WRF", name).write_text(text, "latin-1")
+    return Path("WRF")
+
+
+def contents(tree):
+    return {path: path.is_file() and path.read_bytes() for path in tree.rglob("*")}
+
+
+def test_coupling_can_be_repeated_and_undone(dustflux, host, tree):
+    before = contents(tree)
+    assert "./clean -a" in dustflux("couple-wrf", tree).out
+    coupled, driver = contents(tree), (tree / "chem/chem_driver.F").read_text("latin-1")
+    assert driver.index("use dustflux_wrf") < driver.index("call dustflux_emit") < driver.index("CALL emissions_driver")
+    assert "./clean -a" not in dustflux("couple-wrf", tree).out
+    assert [path.name for path, content in contents(tree).items() if content != coupled[path]] in (
+        [],
+        ["libdustflux.so"],
+    )
+    dustflux("couple-wrf", tree, "--undo")
+    assert contents(tree) == before
+    assert "Nothing was changed" in dustflux("couple-wrf", tree, "--undo").out
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("README", "WRF Model Version 3.9.1", "is WRF 3.9.1"),
+        ("main/Makefile", None, "lacks main/Makefile"),
+        ("chem/chem_driver.F", "  USE module_emissions_driver\n", "not as dustflux knows it"),
+        ("chem/module_dustflux.F", "module mine\n", "is not ours"),
+        ("Registry/registry.chem", "package mine dust_opt==30 - -\n", "of its own"),
+    ],
+)
+def test_a_tree_that_is_not_known_is_left_alone(refused, tree, name, text, cause):
+    if text:
+        (tree / name).write_text(text)
+    else:
+        (tree / name).unlink()
+    assert cause in refused("couple-wrf", tree)
+
+
+def test_a_failure_halfway_changes_nothing(dustflux, host, tree, monkeypatch):
+    before, replace = contents(tree), wrf_tree._replace
+
+    def failing(path, by):
+        if path.name == "libdustflux.so":
+            raise OSError("No space left on device")
+        replace(path, by)
+
+    monkeypatch.setattr(wrf_tree, "_replace", failing)
+    dustflux("couple-wrf", tree, status=1)
+    assert contents(tree) == before
