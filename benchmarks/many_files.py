@@ -16,11 +16,11 @@ from global_weather import World
 from timing import processor
 
 from dustflux_drivers.basics.settings import Settings
-from dustflux_drivers.basics.team import Team
-from dustflux_drivers.jobs.replay.relay import Relay
+from dustflux_drivers.engine.workers import Workers
+from dustflux_drivers.jobs.replay.replay import Replay
 from dustflux_drivers.jobs.replay.run_files import RunFiles
 from dustflux_drivers.storage.files import find_files
-from dustflux_drivers.weather.catalog import Catalog, list_inputs
+from dustflux_drivers.weather.catalog import Catalog, input_files, list_files
 
 
 @contextmanager
@@ -45,15 +45,15 @@ def main() -> None:
         with timed("first rank: finding the files", days, "file"):
             find_files(case.files)
         with timed("shared: that, and listing them", days, "file"):
-            listed = list_inputs(settings, Team())
+            listed = list_files(input_files(settings), settings)
         gathered = pickle.dumps(listed)
         with timed("first rank: planning", days, "file"):
             files = RunFiles(settings, Catalog.of_inputs(pickle.loads(gathered), settings), cleanup)
             sent = pickle.dumps(files.begin())
         with timed(f"every rank: taking in the plan of {len(sent) / 1e6:.0f} MB", days, "file"):
-            relay = Relay(pickle.loads(sent), Team(), 1, in_one_folder=True)
+            replay = Replay(pickle.loads(sent), Workers(), cleanup)
         with timed("shared: the steps", 24 * days, "step"):
-            totals = relay.run(progress=False)
+            totals = replay.compute(progress=False)
         with timed("first rank: the summary", days, "file"):
             files.conclude(totals)
 

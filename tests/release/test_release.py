@@ -142,7 +142,8 @@ def test_a_calibrated_config_still_meets_its_target(dustflux, stored):
 def test_a_state_continues_its_run(dustflux, stored):
     later = "weather.nc", *recording.BARE_SAND, "--start", "2020-03-03"
     dustflux("run", *later, "--initial-state", "state.nc", "-o", "out.nc")
-    dustflux("run", *later, "-o", "cold.nc")
+    output("weather.nc").sel(valid_time=slice("2020-03-03", None)).to_netcdf("later.nc")
+    dustflux("run", "later.nc", *later[1:], "-o", "cold.nc")
     dustflux("run", "weather.nc", *recording.BARE_SAND, "-o", "long.nc")
     assert mass("first_part.nc") + mass() == pytest.approx(mass("long.nc"), rel=1e-6)
     assert mass("cold.nc") > 1.01 * mass()

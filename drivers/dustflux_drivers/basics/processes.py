@@ -1,6 +1,7 @@
 """Helper processes, for work that threads cannot share because the file libraries take one thread at a time."""
 
 import multiprocessing
+import os
 import signal
 import sys
 import threading
@@ -30,9 +31,22 @@ def spread(work: Callable[[list[Item]], list[Result]], items: list[Item], proces
     edges = [len(items) * number // processes for number in range(processes + 1)]
     # A fork starts at once, and does not run the user's script again.
     context = multiprocessing.get_context("fork")
-    with ProcessPoolExecutor(processes, context, signal.signal, (signal.SIGINT, signal.SIG_DFL)) as pool:
+    with ProcessPoolExecutor(processes, context, _end_with_parent) as pool:
         parts = pool.map(work, [items[first:stop] for first, stop in pairwise(edges)])
         return [result for part in parts for result in part]
+
+
+def _end_with_parent() -> None:
+    """Let a helper end on a signal, and when its parent is killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _can_fork() -> bool:

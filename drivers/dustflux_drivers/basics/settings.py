@@ -75,6 +75,7 @@ class Settings:
     end: str | None = None
     bbox: Sequence[float] | None = None
     step: float | None = None
+    member: int | None = None
     mean: str | None = None
     bins: str | Sequence[float] | None = None
     diagnostics: bool = False
@@ -96,6 +97,7 @@ class Settings:
     records: Mapping[str, Any] = field(default_factory=dict)
     initial_state: OptionalPath = None
     save_state: OptionalPath = None
+    save_state_at: str | None = None
     checkpoint_every: float = 60.0
     threads: int | None = None
     resume: bool = False
@@ -120,7 +122,7 @@ class Settings:
                 _expect(item.name, value, isinstance(value, str), "a name")
         if _is_number(self.onto):
             normalise("onto", str(self.onto))
-        for name in ("chem_opt", "emiss_opt"):
+        for name in ("chem_opt", "emiss_opt", "member"):
             _expect(name, getattr(self, name), isinstance(getattr(self, name), int | None), "a whole number")
         for name in PATH_KEYS:
             _expect(name, getattr(self, name), isinstance(getattr(self, name), str | os.PathLike | None), "a path")
@@ -157,7 +159,9 @@ class Settings:
         if len(self._named_editions()) > 1:
             raise InputError(f"{' and '.join(self._built_in_names())} are of different editions. Name the same one.")
         normalise("set", {**self._preset().get("set", {}), **self.set})
-        for name in ("start", "end"):
+        if self.save_state_at and not self.save_state:
+            raise InputError("--save-state-at needs --save-state, the file to write.")
+        for name in ("start", "end", "save_state_at"):
             if getattr(self, name) is not None:
                 normalise(name, str(getattr(self, name)).removesuffix("+00:00"))
         if self.step is not None:

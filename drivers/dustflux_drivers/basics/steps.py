@@ -55,6 +55,7 @@ class Steps:
     nominal: int
     previous: int | None = None  # the last time of the run that this one continues
     windows: np.ndarray | None = None  # the start and end of each step's mean weather
+    previous_duration: int | None = None  # of the step at `previous`, if the input holds it
 
     @property
     def starts(self) -> np.ndarray:
@@ -124,6 +125,10 @@ class Steps:
         if step:
             return int(self.times[step - 1])
         return int(self.times[0] - self.nominal) if self.previous is None else self.previous
+
+    def since_before(self, step: int) -> float:
+        """Return the seconds since the step before. A gap is dry time."""
+        return float(self.times[step] - self.before(step))
 
     def label(self, step: int) -> str:
         """Return a step's time as it is shown to users."""

@@ -51,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     tune_process()
     from dustflux import InputError
-    from dustflux_drivers.basics.team import RankFailure
+    from dustflux_drivers.engine.workers import RankFailure
 
     previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

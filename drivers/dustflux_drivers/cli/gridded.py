@@ -26,7 +26,8 @@ def add_commands(commands: Commands) -> None:
     restarts.add_argument("--resume", action="store_true", help="continue an interrupted run")
     restarts.add_argument("--checkpoint-every", metavar="SECONDS", type=float, help="of wall-clock time (default: 60)")
     restarts.add_argument("--save-state", metavar="FILE", help="write the final state, to start the next run from")
-    restarts.add_argument("--initial-state", metavar="FILE", help="start from such a state")
+    restarts.add_argument("--save-state-at", metavar="TIME", help="save it for a run that starts then; or as +24h")
+    restarts.add_argument("--initial-state", metavar="FILE", help="start from such a state; it may be the same file")
 
     parser = add_command(commands, "convert", convert)
     parser.add_argument("file", metavar="RUN.nc", type=Path, help="the CF output of a run")
@@ -64,7 +65,7 @@ def _add_delivery_options(parser: argparse.ArgumentParser) -> None:
 
 def demo(options: argparse.Namespace) -> None:
     """Run a synthetic cold front over the Gobi, and draw its dust."""
-    from dustflux_drivers.basics.team import launched_communicator
+    from dustflux_drivers.cli.launcher import launched_communicator
     from dustflux_drivers.jobs.demo import run_demo
 
     run_demo(options.folder, launched_communicator())
@@ -72,12 +73,13 @@ def demo(options: argparse.Namespace) -> None:
 
 def run(options: argparse.Namespace) -> None:
     """Compute dust emission from ERA5, WRF or other gridded weather."""
-    from dustflux_drivers.basics.team import Team, launched_communicator
+    from dustflux_drivers.cli.launcher import launched_communicator
+    from dustflux_drivers.engine.workers import Workers
     from dustflux_drivers.jobs.replay.run import run as replay
 
     communicator = launched_communicator()
     summary = replay(**given_settings(options), communicator=communicator, progress=True)
-    if Team(communicator).is_root:
+    if Workers(communicator).is_first:
         print(summary)
 
 

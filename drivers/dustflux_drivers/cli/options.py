@@ -74,6 +74,7 @@ def add_weather_options(parser: argparse.ArgumentParser, *, scheme: bool = True)
     part.add_argument("--start", metavar="DATE", help="first time, as 2023-04-10 or 2023-04-10T06")
     part.add_argument("--end", metavar="DATE", help="last time; a date means to the end of that day")
     part.add_argument("--bbox", metavar="W,S,E,N", help="the cells in this box, in degrees")
+    part.add_argument("--member", metavar="N", type=int, help="the member of an ensemble")
     part.add_argument("--step", metavar="SECONDS", type=float, help="the time that each record stands for")
 
 

@@ -125,16 +125,17 @@ def _add_pictures(parser: argparse.ArgumentParser) -> None:
 def compare(options: argparse.Namespace) -> None:
     """Run several schemes or settings in one pass, and set them side by side."""
     from dustflux_drivers.basics.settings import Settings
-    from dustflux_drivers.basics.team import Team, launched_communicator
+    from dustflux_drivers.cli.launcher import launched_communicator
+    from dustflux_drivers.engine.workers import Workers
     from dustflux_drivers.jobs.tuning import compare
 
-    team = Team(launched_communicator())
+    workers = Workers(launched_communicator())
     # A config's own output is its run's, not this page.
     settings = Settings.of(
         **given_settings(options, "cases", "series", "pictures", "same_total") | {"output": options.output}
     )
     if text := compare.compare(
-        settings, options.cases, options.series, options.pictures, team, same_total=options.same_total
+        settings, options.cases, options.series, options.pictures, workers, same_total=options.same_total
     ):
         print(text)
 
@@ -142,11 +143,12 @@ def compare(options: argparse.Namespace) -> None:
 def calibrate(options: argparse.Namespace) -> None:
     """Fit a run to a mass, an emission file or observed sources, or a site to its records, and write a config."""
     from dustflux import InputError
-    from dustflux_drivers.basics.team import Team, launched_communicator
+    from dustflux_drivers.cli.launcher import launched_communicator
+    from dustflux_drivers.engine.workers import Workers
     from dustflux_drivers.jobs.tuning import calibrate
     from dustflux_drivers.jobs.tuning.reference import Reference
 
-    team = Team(launched_communicator())
+    workers = Workers(launched_communicator())
     goals = ("target", "sources", "reference", "reference_variable", "reference_units")
     settings = _settings(options, "output", "overwrite", *goals)
     if options.sources:
@@ -157,7 +159,9 @@ def calibrate(options: argparse.Namespace) -> None:
         table_options(options).refuse_for_grids()
         settings, reading = replace(settings, records={}), table_options(options)
         config, overwrite = Path(options.output), options.overwrite
-        if text := calibrate_to_sources(settings, options.sources, reading, config, overwrite=overwrite, team=team):
+        if text := calibrate_to_sources(
+            settings, options.sources, reading, config, overwrite=overwrite, workers=workers
+        ):
             print(text)
         return
     if not (options.target or options.reference):
@@ -172,7 +176,7 @@ def calibrate(options: argparse.Namespace) -> None:
     table_options(options).refuse_for_grids()
     reference = Reference(options.reference, options.reference_variable, options.reference_units)
     goal = calibrate.Goal(options.target, reference if options.reference else None)
-    if text := calibrate.calibrate(settings, goal, Path(options.output), overwrite=options.overwrite, team=team):
+    if text := calibrate.calibrate(settings, goal, Path(options.output), overwrite=options.overwrite, workers=workers):
         print(text)
 
 

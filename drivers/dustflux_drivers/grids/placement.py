@@ -52,7 +52,7 @@ class Placement:
             return np.arange(self.rows.start, self.rows.stop)
         return np.asarray(self.rows.start + self.nearest[::width] // self.window_shape[1])
 
-    def on_band(self, cells: slice) -> "Placement":
+    def on_tile(self, cells: slice) -> "Placement":
         """Return the placement for some whole rows of the run, given as a slice of its cells."""
         width = self.window_shape[1]
         if self.nearest is None:

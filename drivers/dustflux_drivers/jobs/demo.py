@@ -5,7 +5,7 @@ from pathlib import Path
 import netCDF4
 
 from dustflux import InputError
-from dustflux_drivers.basics.team import Communicator, Team
+from dustflux_drivers.engine.workers import Communicator, Workers
 from dustflux_drivers.jobs import synthetic
 from dustflux_drivers.jobs.replay.run import run
 from dustflux_drivers.plots.maps import map_panels
@@ -18,9 +18,9 @@ OUTPUT, MAP = "synthetic_dust.nc", "synthetic_dust.png"
 
 def run_demo(folder: Path, communicator: Communicator = None) -> None:
     """Write the demo's files into a folder. It replaces those of an earlier demo, and no others."""
-    team = Team(communicator)
+    workers = Workers(communicator)
     instant, accumulated, surface = (folder / name for name in synthetic.FILES)
-    team.on_root(lambda: _write_weather(folder))
+    workers.on_first(lambda: _write_weather(folder))
     summary = run(
         [instant, accumulated],
         folder / OUTPUT,
@@ -29,8 +29,8 @@ def run_demo(folder: Path, communicator: Communicator = None) -> None:
         communicator=communicator,
         progress=True,
     )
-    team.on_root(lambda: _draw(folder))
-    if team.is_root:
+    workers.on_first(lambda: _draw(folder))
+    if workers.is_first:
         print(f"{synthetic.TITLE}\n\n{summary}\n\nWrote {folder / OUTPUT} and {folder / MAP}")
 
 

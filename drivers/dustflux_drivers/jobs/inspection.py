@@ -12,7 +12,7 @@ from dustflux.fields import FIELDS, Need
 from dustflux.schemes import scheme_named, scheme_names
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.settings import Settings, as_config
-from dustflux_drivers.jobs.replay.tile import scheme_demand
+from dustflux_drivers.engine.demand import scheme_demand
 from dustflux_drivers.readers.description import Statistic
 from dustflux_drivers.readers.variable import Contents, Variable
 from dustflux_drivers.storage import handles

@@ -97,10 +97,16 @@ class CmaqWriter(ModelFileWriter):
     def ends_on_following(self) -> bool:
         return not (self._has_own_end or self.periods.are_means)
 
+    def records_for(self, part: range) -> range:
+        return self._records_in(self.frames[part.start, 0], self._all_frames[self._stop_with_closing(part) - 1, 1])
+
+    def _stop_with_closing(self, part: range) -> int:
+        # A mean closes itself. What follows it is another period's, or a single step.
+        return part.stop if self.periods.are_means else min(part.stop + 1, len(self._all_frames))
+
     def _with_closing(self, part: range, records: Records) -> Iterator[np.ndarray]:
         """Yield the frames' two modes, and those of the instant at which they end."""
-        # A mean closes itself. What follows it is another period's, or a single step.
-        stop = part.stop if self.periods.are_means else min(part.stop + 1, len(self._all_frames))
+        stop = self._stop_with_closing(part)
         for fluxes in self.fluxes(range(part.start, stop), records, self._all_frames):
             yield fluxes["dust_emission_by_size"]
         if stop == part.stop:

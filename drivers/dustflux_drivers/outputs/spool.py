@@ -80,11 +80,13 @@ def as_bytes(record: Record) -> bytes:
     return b"".join([*parts, _END_OF_RECORD])
 
 
-def of_bands(bands: list[Record]) -> Record:
-    """Return the whole grid's record from those of its bands."""
+def of_tiles(tiles: list[Record]) -> Record:
+    """Return the whole grid's record from those of its tiles."""
+    if len(tiles) == 1:
+        return tiles[0]
     return [
         planes[0]._replace(data=zlib.compress(b"".join(zlib.decompress(plane.data) for plane in planes), _LEVEL))
-        for planes in zip(*bands, strict=True)
+        for planes in zip(*tiles, strict=True)
     ]
 
 
@@ -92,7 +94,6 @@ class Spool:
     """A file of records being written, cut back to `size` bytes: whatever followed the last checkpoint is redone."""
 
     def __init__(self, path: Path, size: int = 0) -> None:
-        self._path = path
         self._stream = path.open("ab")
         self._stream.truncate(size)
 
@@ -104,15 +105,15 @@ class Spool:
         with suppress(*([OSError] if failure else [])):
             self._stream.close()
 
-    def flush(self) -> None:
-        """Let others read every record."""
+    def flush(self) -> int:
+        """Let others read every record, and return the file's size."""
         self._stream.flush()
+        return os.fstat(self._stream.fileno()).st_size
 
-    def sync(self) -> int:
-        """Put every record safely on the disk, and return the file's size."""
+    def sync(self) -> None:
+        """Put every record safely on the disk."""
         self.flush()
         os.fsync(self._stream.fileno())
-        return self._path.stat().st_size
 
     def append(self, packed: bytes) -> None:
         """Add the next record."""
@@ -120,25 +121,29 @@ class Spool:
 
 
 class Spooled:
-    """So many records in finished spools, given the number of each one's first. Any thread may read them."""
+    """The records in some spools, given the number of each one's first. Any thread may read them.
 
-    def __init__(self, paths: dict[int, Path], count: int) -> None:
-        self._paths, self._firsts = paths, sorted({*paths, count})
+    Without their `count`, the spools are still growing, and only their writer may.
+    """
+
+    def __init__(self, paths: dict[int, Path], count: int | None = None) -> None:
+        self._paths, self._firsts = paths, sorted(paths)
+        self._stops = dict(zip(self._firsts, [*self._firsts[1:], count], strict=False))
         self._starts: dict[int, array[int]] = {}
 
     def read(self, record: int) -> Record:
         """Return a record."""
-        following = bisect_right(self._firsts, record)
-        first, stop = self._firsts[following - 1 : following + 1]
+        first = self._firsts[bisect_right(self._firsts, record) - 1]
         with self._paths[first].open("rb") as stream:
-            if first not in self._starts:
-                self._starts[first] = _record_starts(stream)
-            if (found := len(self._starts[first]) - 1) != stop - first:
+            starts, stop = self._starts.get(first) or array("q", [0]), self._stops[first]
+            if record - first >= len(starts) - 1:
+                self._starts[first] = _record_starts(stream, starts)
+            if stop is not None and len(starts) - 1 != stop - first:
                 raise InputError(
-                    f"{self._paths[first]} holds {found:,} records in place of {stop - first:,}: something else has "
-                    "changed it. Start again with --overwrite."
+                    f"{self._paths[first]} holds {len(starts) - 1:,} records in place of {stop - first:,}: something "
+                    "else has changed it. Start again with --overwrite."
                 )
-            stream.seek(self._starts[first][record - first])
+            stream.seek(starts[record - first])
             planes: Record = []
             while (header := stream.read(_HEADER.size)) != _END_OF_RECORD:
                 data_size, label_size = _HEADER.unpack(header)
@@ -147,9 +152,9 @@ class Spooled:
         return planes
 
 
-def _record_starts(stream: BinaryIO) -> "array[int]":
-    """Return where each record of a spool begins, and where the last one ends."""
-    starts = array("q", [0])
+def _record_starts(stream: BinaryIO, starts: "array[int]") -> "array[int]":
+    """Add to the known starts of a spool's records, up to the end of its last."""
+    stream.seek(starts[-1])
     while len(header := stream.read(_HEADER.size)) == _HEADER.size:
         position = stream.seek(sum(_HEADER.unpack(header)), os.SEEK_CUR)
         if header == _END_OF_RECORD:

@@ -54,6 +54,14 @@ class Writer(ABC):
         """Return what the user must tell a transport model about these files."""
         return ""
 
+    def records_for(self, part: range) -> range:
+        """Return the records from which some frames are made."""
+        return self._records_in(self.frames[part.start, 0], self.frames[part.stop - 1, 1])
+
+    def _records_in(self, start: int, end: int) -> range:
+        bounds = self.periods.bounds
+        return range(int(np.searchsorted(bounds[:, 1], start, "right")), int(np.searchsorted(bounds[:, 0], end)))
+
     def ends_on_following(self) -> bool:
         """Tell whether the last file has a use for the record after the run's end."""
         return False
@@ -95,7 +103,7 @@ class ModelFileWriter(Writer):
         bounds, latest, held = self.periods.bounds, -1, Fluxes()
         for start, end in (self.frames if frames is None else frames)[part.start : part.stop].tolist():
             mean = Fluxes()
-            for record in range(np.searchsorted(bounds[:, 1], start, "right"), np.searchsorted(bounds[:, 0], end)):
+            for record in self._records_in(start, end):
                 if record != latest:
                     latest, held = record, fluxes_of(records.read(record), self.grid.shape, records.shares)
                 share = np.float32((min(bounds[record, 1], end) - max(bounds[record, 0], start)) / (end - start))

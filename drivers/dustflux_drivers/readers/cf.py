@@ -14,14 +14,14 @@ from dustflux_drivers.readers import cf_meaning
 from dustflux_drivers.readers.arithmetic import FirstValid, Held
 from dustflux_drivers.readers.centres import NAMES, dust_maps, ecmwf, geos, ncep
 from dustflux_drivers.readers.cf_axes import Axes, TimeCoordinate, Unusable
-from dustflux_drivers.readers.description import Centre, Known, Level, Other, Statistic
+from dustflux_drivers.readers.description import Centre, Known, Level, Other, Statistic, members_problem
 from dustflux_drivers.readers.quantities import BY_STANDARD_NAME, LEGENDS, QUANTITIES, Pace, Quantity
 from dustflux_drivers.readers.variable import Certainty, Contents, Variable
 from dustflux_drivers.storage.arrays import ArrayReader, read_whole
 from dustflux_drivers.storage.stores import Attributes, Source, Store
 
 _BY_ID = ecmwf.BY_ID | ncep.BY_ID
-_MEMBERS = ("number", "member", "realization", "ens")
+MEMBER_DIMS = ("number", "member", "realization", "ens", "ensemble", "ensemble_member", "member_id", "sample")
 
 
 class _Match(NamedTuple):
@@ -32,7 +32,8 @@ class _Match(NamedTuple):
 class CfFile:
     """Describes the variables of use in one store."""
 
-    def __init__(self, source: Source, store: Store) -> None:
+    def __init__(self, source: Source, store: Store, member: int | None = None) -> None:
+        self._member = member
         self._source, self._store, self._axes = source, store, Axes(store, str(source))
         self._origin = f"{getattr(source, 'member', '') or Path(str(source)).name} {store.attrs.get('history')}"
         self._lower_names = {name.lower() for name in store.names}
@@ -136,6 +137,9 @@ class CfFile:
             variable, time, time_dims = replace(variable, is_climatology=True), None, (months[0],)
 
         roles: dict[str, str | int] = {**grid_roles, **dict.fromkeys(time_dims, "record")}
+        for dim in [dim for dim in sizes if dim in MEMBER_DIMS and dim not in roles]:
+            roles[dim] = self._member_along(dim, sizes[dim])
+            variable = replace(variable, is_member=self._member is not None)
         level = None
         for dim in (dim for dim in sizes if dim not in roles and dim != "expver"):
             roles[dim], level_along = self._layer(dim, sizes[dim], quantity)
@@ -156,6 +160,16 @@ class CfFile:
             grid_relative=grid.layout == "curvilinear" and _follows_the_grid(variable, info.attrs),
         )
         return self._timed(variable, time) if time else variable
+
+    def _member_along(self, dim: str, size: int) -> int:
+        """Return the place of the member that is asked for: by its number, or else counted from 0."""
+        is_numbered = dim in self._store.names and self._store.info(dim).dtype.kind in "fiu"
+        numbers: list[int] = read_whole(self._store, dim).astype(int).tolist() if is_numbered else list(range(size))
+        if self._member is not None and self._member in numbers:
+            return numbers.index(self._member)
+        if size == 1 and self._member is None:
+            return 0
+        raise Unusable(members_problem(numbers, self._member))
 
     def _time(self, name: str, quantity: Quantity) -> TimeCoordinate | None:
         try:
@@ -194,7 +208,7 @@ class CfFile:
             return 0, levels[0] if levels else None
         if levels and quantity.height and Level("height", quantity.height) in levels:
             return levels.index(Level("height", quantity.height)), Level("height", quantity.height)
-        if not quantity.in_soil or dim in _MEMBERS:
+        if not quantity.in_soil:
             raise Unusable(
                 f"has {size} entries along {dim!r}, which is not a time or grid axis. Select one of them first."
             )

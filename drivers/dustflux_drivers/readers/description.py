@@ -73,3 +73,11 @@ def windows_ending(times: np.ndarray, length: int) -> np.ndarray:
 def windows_since(times: np.ndarray, cycle: int) -> np.ndarray:
     """Return the windows of a running total that starts again at every multiple of `cycle` seconds."""
     return np.column_stack([(times - 1) // cycle * cycle, times])
+
+
+def members_problem(numbers: list[int], wanted: int | None) -> str:
+    """Say why a variable with these ensemble members cannot be read."""
+    held = f"{len(numbers)} ensemble members, {min(numbers)} to {max(numbers)}"
+    if wanted is None:
+        return f"has {held}. Select one of them, as with --member {min(numbers)}."
+    return f"has no member {wanted}: it has {held}."

@@ -11,7 +11,7 @@ from dustflux_drivers.grids.areas import cell_areas
 from dustflux_drivers.grids.grid import Grid, check_size
 from dustflux_drivers.readers.centres import ecmwf, ncep
 from dustflux_drivers.readers.cf_meaning import statistic_named
-from dustflux_drivers.readers.description import SURFACE, Centre, Known, Level, Other, Statistic
+from dustflux_drivers.readers.description import SURFACE, Centre, Known, Level, Other, Statistic, members_problem
 from dustflux_drivers.readers.grib_messages import Extent, GribReader, Keys, Listing, Plain
 from dustflux_drivers.readers.quantities import QUANTITIES
 from dustflux_drivers.readers.variable import Contents, Variable
@@ -44,7 +44,7 @@ class _Field(NamedTuple):
     packing: Plain
 
 
-def read_contents(file: InputFile) -> Contents:
+def read_contents(file: InputFile, member: int | None = None) -> Contents:
     """List the variables of use, reading only the messages' headers."""
     variables: dict[_Series, Variable] = {}
     fields: dict[_Series, list[_Field]] = {}
@@ -62,7 +62,7 @@ def read_contents(file: InputFile) -> Contents:
             if series not in variables:
                 variables[series] = _variable(keys, series, file, grids[series.grid])
             fields.setdefault(series, []).append(_field(keys, series, extent))
-    described = [_with_records(variable, fields[series]) for series, variable in variables.items()]
+    described = [_with_records(variable, fields[series], member) for series, variable in variables.items()]
     grid = next(iter(grids.values()), None)
     return Contents(str(file), "GRIB", described, grid, list(others.values()), tuple(listing.remarks))
 
@@ -178,11 +178,13 @@ def _field(keys: Keys, series: _Series, extent: Extent) -> _Field:
     return _Field(extent, time, start, run, precision, keys.number("number"), keys.plain())
 
 
-def _with_records(variable: Variable, fields: list[_Field]) -> Variable:
+def _with_records(variable: Variable, fields: list[_Field], member: int | None) -> Variable:
+    numbers = sorted({field.member for field in fields})
+    fields = [field for field in fields if field.member == member] or fields
     assert isinstance(variable.reader, GribReader)
-    extents, times, starts, runs, precisions, members, packings = map(np.array, zip(*fields, strict=True))
+    extents, times, starts, runs, precisions, _, packings = map(np.array, zip(*fields, strict=True))
     has_windows = variable.statistic is not Statistic.INSTANT and (variable.is_by_hour or not variable.is_monthly_mean)
-    count = np.unique(members).size
+    is_lacking = member not in numbers and (len(numbers) > 1 or (member is not None and numbers != [0]))
     return replace(
         variable,
         reader=replace(variable.reader, extents=extents, packings=packings),
@@ -190,7 +192,8 @@ def _with_records(variable: Variable, fields: list[_Field]) -> Variable:
         windows=np.column_stack([starts, times]) if has_windows else None,
         runs=runs,
         precision=precisions,
-        problem=f"has {count} ensemble members. Select one of them first." if count > 1 else "",
+        is_member=member in numbers,
+        problem=members_problem(numbers, member) if is_lacking else "",
     )
 
 

@@ -14,6 +14,7 @@ from dustflux_drivers.readers.arithmetic import RecordReader
 from dustflux_drivers.readers.description import Centre, Level, Other, Statistic
 from dustflux_drivers.readers.quantities import LEGENDS, Pace, Quantity
 from dustflux_drivers.storage import handles
+from dustflux_drivers.storage.stamps import Stamp
 from dustflux_kernels.decoding import any_outside
 
 _LARGE_MAP = 2**16  # cells; smaller ones are not worth loading a compiled loop for
@@ -61,6 +62,7 @@ class Variable:
     centre: Centre | None = None
     is_analysis: bool = False
     is_ensemble: bool = False
+    is_member: bool = False  # the one that --member asks for
     certainty: Certainty = Certainty.CODE
     variant: int = 0  # see `Known`
     layers: int = 0  # if its records are categories, how many
@@ -173,6 +175,7 @@ class Contents:
     others: list[Other] = field(default_factory=list)  # the maps that were not recognised
     remarks: tuple[str, ...] = ()
     path: Path | None = None
+    stamp: Stamp | None = None  # from before it was first read
 
     @property
     def is_wrf(self) -> bool:

@@ -3,6 +3,7 @@
 Each thread has its own. netCDF, HDF5, ecCodes and GDAL are called by one thread at a time.
 """
 
+import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
@@ -20,6 +21,7 @@ class _Held(threading.local):
         self.users: dict[Hashable, Hashable] = {}
         self.slabs: dict[Hashable, tuple[Hashable, object]] = {}
         self.has_libraries = False
+        self.locks = ExitStack()
 
 
 _held, _libraries = _Held(), threading.Lock()
@@ -31,7 +33,7 @@ def libraries(*, in_use: bool = True) -> Iterator[None]:
 
     def change(to: bool) -> None:
         if to != _held.has_libraries:
-            (_libraries.acquire if to else _libraries.release)()
+            _take_locks(_held.locks) if to else _held.locks.close()
             _held.has_libraries = to
 
     before = _held.has_libraries
@@ -40,6 +42,13 @@ def libraries(*, in_use: bool = True) -> Iterator[None]:
         yield
     finally:
         change(before)
+
+
+def _take_locks(locks: ExitStack) -> None:
+    """Take our lock, and the one under which xarray's threads call the same libraries."""
+    locks.enter_context(_libraries)
+    if lock := getattr(sys.modules.get("xarray.backends.netCDF4_"), "NETCDF4_PYTHON_LOCK", None):
+        locks.enter_context(lock)
 
 
 def opened(key: Hashable, opener: Callable[[], AbstractContextManager[Handle]], user: Hashable) -> Handle:

@@ -12,14 +12,15 @@ import numpy as np
 
 from dustflux import InputError, __version__
 from dustflux_drivers.basics.documents import Document
+from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.storage import handles
 from dustflux_drivers.storage.marks import OWN_OUTPUT_MARK
 from dustflux_drivers.storage.stores import open_netcdf
 from dustflux_drivers.storage.target import whole_file
 
-STATE_FILE_VERSION = 1
-CHECKPOINT_VERSION = 2  # of one leg of a run, with its mass in exact parts; version 1 was of a whole run
+# Before 3, a state had no `next_rain` or `saved_by`, and a checkpoint was of the whole grid: in 1, of the whole run.
+STATE_VERSION = 3
 
 
 class RainTotal(NamedTuple):
@@ -42,6 +43,13 @@ class StoredState:
     rain: RainTotal | None = None
     progress: Document = field(default_factory=dict)
     sums: dict[str, np.ndarray] = field(default_factory=dict)  # with cells along the last axis
+    next_rain: RainTotal | None = None  # the rate at the next step, which a forecast that starts then does not hold
+    saved_by: str = ""  # tells the run
+
+    @classmethod
+    def after(cls, steps: Steps, step: int, drying_time: float, time_since_rain: np.ndarray) -> "StoredState":
+        """Return the state after one of a run's steps."""
+        return cls(int(steps.times[step]), steps.calendar, steps.nominal, drying_time, time_since_rain)
 
     def write(self, path: Path, grid: Grid) -> None:
         """Write the file whole, or not at all."""
@@ -51,12 +59,15 @@ class StoredState:
         about = {name: getattr(self, name) for name in ("time", "calendar", "nominal", "drying_time", "progress")}
         if self.rain:
             arrays["rain_total"], about["rain"] = self.rain.values, self.rain[:2]
+        if self.next_rain:
+            arrays["next_rain"], about["next_rain"] = self.next_rain.values, self.next_rain[:2]
+        about |= {"saved_by": self.saved_by} if self.saved_by else {}
         with handles.libraries():
             # Built in memory, so that a full disk is an ordinary error and not one inside the HDF5 library.
             dataset = netCDF4.Dataset("state", "w", memory=2**16)
             dataset.setncatts({"title": "dustflux state", OWN_OUTPUT_MARK: __version__, "about": json.dumps(about)})
-            version = CHECKPOINT_VERSION if self.progress else STATE_FILE_VERSION
-            dataset.setncatts({"dustflux_state_version": np.int32(version), "layout": grid.layout, "shape": grid.shape})
+            dataset.setncatts({"dustflux_state_version": np.int32(STATE_VERSION)})
+            dataset.setncatts({"layout": grid.layout, "shape": grid.shape})
             for name, values in (arrays | dict(zip(("latitude", "longitude"), grid.axes(), strict=True))).items():
                 dims = tuple(f"{name}_{axis}" for axis in range(values.ndim))
                 for dim, length in zip(dims, values.shape, strict=True):
@@ -73,6 +84,8 @@ class StoredState:
             about, arrays = json.loads(dataset.about), {name: item[:] for name, item in dataset.variables.items()}
             own = Grid(tuple(dataset.shape), dataset.layout, arrays["latitude"], arrays["longitude"])
             rain = RainTotal._make([*about.pop("rain"), arrays["rain_total"]]) if "rain" in about else None
+            if "next_rain" in about:
+                about["next_rain"] = RainTotal._make([*about["next_rain"], arrays["next_rain"].astype(np.float32)])
             sums = {name[4:]: values for name, values in arrays.items() if name.startswith("sum_")}
             state = cls(**about, time_since_rain=arrays["time_since_rain"], rain=rain, sums=sums)
         if not own.matches(grid):
@@ -80,10 +93,10 @@ class StoredState:
         return state
 
 
-def progress_in(path: Path) -> Document:
-    """Return a checkpoint's progress, without reading its cells."""
+def about_state(path: Path) -> Document:
+    """Return what a state or a checkpoint says of itself, without reading its cells."""
     with _opened(path) as dataset:
-        return dict(json.loads(dataset.about)["progress"])
+        return dict(json.loads(dataset.about))
 
 
 @contextmanager
@@ -92,8 +105,8 @@ def _opened(path: Path) -> Iterator[netCDF4.Dataset]:
         version = getattr(dataset, "dustflux_state_version", None)
         if version is None:
             raise InputError(f"{path} is not a state file. A run writes one with --save-state.")
-        if version > CHECKPOINT_VERSION:
-            raise InputError(f"{path} has state version {version}; this release reads up to {CHECKPOINT_VERSION}.")
+        if version > STATE_VERSION:
+            raise InputError(f"{path} has state version {version}; this release reads up to {STATE_VERSION}.")
         dataset.set_auto_mask(False)
         try:
             yield dataset

@@ -1,9 +1,9 @@
 """One face for netCDF files, Zarr stores and xarray Datasets: named arrays with attributes."""
 
 import math
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -46,9 +46,6 @@ class Store(Protocol):
     def info(self, name: str) -> ArrayInfo: ...
 
     def read(self, name: str, index: Index = ...) -> np.ndarray: ...
-
-
-INSIDE_DASK_TASK = ContextVar("inside_dask_task", default=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,8 +145,9 @@ class XarrayStore:
             dated = variable.dtype == object and variable.size and hasattr(variable.values.flat[0], "calendar")
             if variable.dtype.kind in "Mm" or dated:
                 variable = variable.copy(deep=False)
+                variable.attrs |= {key: variable.encoding[key] for key in ("bounds",) if key in variable.encoding}
                 variable.encoding = {}
-                self._variables[name] = encode_cf_variable(variable)
+                self._variables[name] = encode_cf_variable(_loaded(variable))
         self.names = list(self._variables)
         self.attrs: Attributes = dataset.attrs
 
@@ -166,13 +164,23 @@ class XarrayStore:
 
     def read(self, name: str, index: Index = ...) -> np.ndarray:
         try:
-            part = self._variables[name][index]
-            if part.chunks and INSIDE_DASK_TASK.get():  # a task must not wait for others of its cluster
-                with handles.libraries(in_use=False):
-                    part = part.compute(scheduler="synchronous")
-            return np.asarray(part.values)
+            with handles.libraries(in_use=False):  # xarray takes its own lock
+                return np.asarray(_loaded(self._variables[name][index]).values)
         except (RuntimeError, OSError, ValueError) as error:
             raise InputError(f"{name} in {self._label} is damaged and cannot be read ({error}).") from None
+
+
+def _loaded(variable: "xarray.Variable") -> "xarray.Variable":
+    """Compute a variable in this thread, which may be a task that must not wait; or fetch it from its cluster."""
+    distributed = sys.modules.get("distributed")
+    if not (variable.chunks and distributed and distributed.futures_of(variable.data)):
+        return variable.compute(scheduler="synchronous") if variable.chunks else variable
+    try:
+        distributed.get_worker()
+    except ValueError:
+        return variable.compute()
+    with distributed.worker_client() as client:  # which gives this task's place to others while it waits
+        return variable.copy(data=client.compute(variable.data).result())
 
 
 def _restated(variable: "xarray.Variable") -> dict[str, Any]:
@@ -195,7 +203,9 @@ def _restated(variable: "xarray.Variable") -> dict[str, Any]:
 def open_store(source: Source) -> Iterator[Store]:
     """Open a source for as long as the block lasts."""
     if isinstance(source, InMemory):
-        yield XarrayStore(source.dataset, str(source))
+        with handles.libraries(in_use=False):
+            store = XarrayStore(source.dataset, str(source))
+        yield store
     elif source.kind == "zarr":
         require("zarr", "zarr", f"Reading {source}")
         import xarray

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
@@ -11,7 +11,6 @@ from dustflux.errors import InputError, unknown
 from dustflux.soil_water import WATER_DENSITY
 from dustflux_drivers.basics import processes
 from dustflux_drivers.basics.settings import Input, Mapped, Settings, is_atlas, split_surface
-from dustflux_drivers.basics.team import Team
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.readers import cf, grib, mcip, rasters, wrf
 from dustflux_drivers.readers.arithmetic import Repacked
@@ -20,6 +19,7 @@ from dustflux_drivers.readers.quantities import LEGENDS, QUANTITIES, Pace
 from dustflux_drivers.readers.variable import Contents, Variable
 from dustflux_drivers.storage.files import InputFile, find_files
 from dustflux_drivers.storage.marks import OWN_OUTPUT_MARK
+from dustflux_drivers.storage.stamps import Stamp, stamp_of
 from dustflux_drivers.storage.stores import InMemory, Source, open_store
 from dustflux_drivers.weather.legends import check_legend_names, legend_key, with_legend
 from dustflux_drivers.weather.windows import is_monthly, with_settled_windows
@@ -43,17 +43,19 @@ class Catalog:
     @classmethod
     def scan(cls, settings: Settings) -> "Catalog":
         """Look into every file that the settings name."""
-        return cls.of_inputs(list_inputs(settings, Team()), settings)
+        return cls.of_inputs(list_files(input_files(settings), settings), settings)
 
     @classmethod
     def of_inputs(cls, listed: list[Contents], settings: Settings) -> "Catalog":
-        """Take what `list_inputs` has found, and look into the surface files."""
-        catalog = cls.of_maps(settings, *listed)
+        """Take what `list_files` has found, and look into the Datasets and the surface files."""
+        catalog = cls.of_maps(settings, *listed, *_listed(_datasets_among(settings.inputs), settings))
         if not catalog.inputs:
             raise InputError(f"{settings.inputs[0]} holds only earlier dustflux output, no weather.")
         for name, entry in settings.variables.items():
             if entry.name and not any(item.name == entry.name for item in catalog.variables()):
                 raise InputError(f"[variables] names {entry.name!r} for {name}, but no file holds such a variable.")
+        if settings.member is not None and not any(item.is_member or item.problem for item in catalog.variables()):
+            raise InputError(f"--member {settings.member} is given, but {catalog.label()} holds no ensemble.")
         for flag in ("map_scale", "map_fill", "legend"):
             for name in getattr(settings, flag).keys() - catalog._as_described:
                 raise InputError(f"--{flag.replace('_', '-')} speaks of {name}, but no file holds that.")
@@ -80,6 +82,10 @@ class Catalog:
         """Iterate over the variables of all files."""
         return (variable for contents in (*self.inputs, *self.surfaces) for variable in contents.variables)
 
+    def stamps(self) -> dict[Path, Stamp]:
+        """Return each file's stamp from before it was read."""
+        return {own.path.absolute(): own.stamp for own in (*self.inputs, *self.surfaces) if own.path and own.stamp}
+
     def in_inputs(self, quantity: str) -> list[Variable]:
         """Return a quantity's variables among the inputs."""
         return _holding(self.inputs, quantity)
@@ -104,7 +110,7 @@ class Catalog:
     def _add_surface(self, entry: Input, settings: Settings, holds: str) -> None:
         self.paths += _paths_of_datasets([entry])
         self.surfaces += self._taken(
-            _listed([*_files_among([entry]), *_datasets_among([entry])], settings.variables, holds), settings
+            _listed([*_files_among([entry]), *_datasets_among([entry])], settings, holds), settings
         )
 
     def _taken(self, listed: list[Contents], settings: Settings) -> Iterator[Contents]:
@@ -116,26 +122,23 @@ class Catalog:
             yield replace(contents, variables=[_amended(variable, settings) for variable in contents.variables])
 
 
-def list_inputs(settings: Settings, team: Team) -> list[Contents]:
-    """Return what the inputs hold, on the first rank. Each rank or helper process looks into a share of them."""
+def input_files(settings: Settings) -> list[InputFile]:
+    """Return the files among the inputs."""
+    if not settings.inputs:
+        raise InputError("No input given. Name weather files, folders or patterns.")
+    for name in settings.variables:
+        if name not in QUANTITIES:
+            raise unknown("quantity under [variables]:", name, QUANTITIES)
+    check_legend_names(settings.legend)
+    return _files_among(settings.inputs)
 
-    def checked_files() -> list[InputFile]:
-        if not settings.inputs:
-            raise InputError("No input given. Name weather files, folders or patterns.")
-        for name in settings.variables:
-            if name not in QUANTITIES:
-                raise unknown("quantity under [variables]:", name, QUANTITIES)
-        check_legend_names(settings.legend)
-        return _files_among(settings.inputs)
 
-    def listed(files: list[InputFile]) -> list[Contents]:
-        grib_bytes = sum(file.path.stat().st_size for file in files if file.kind == "grib")
-        is_slow = len(files) >= _MANY_FILES or grib_bytes >= _MUCH_GRIB
-        work = partial(_listed, mapping=settings.variables, holds="")
-        return processes.spread(work, files, processes.cores_for(settings.threads) if is_slow else 1)
-
-    in_files = team.spread(listed, team.from_root(checked_files))
-    return in_files + (team.on_root(lambda: _listed(_datasets_among(settings.inputs), settings.variables, "")) or [])
+def list_files(files: list[InputFile], settings: Settings) -> list[Contents]:
+    """Return what some files hold. If they are many, helper processes look into a share each."""
+    grib_bytes = sum(file.path.stat().st_size for file in files if file.kind == "grib")
+    is_slow = len(files) >= _MANY_FILES or grib_bytes >= _MUCH_GRIB
+    work = partial(_listed, settings=Settings(variables=settings.variables, member=settings.member))
+    return processes.spread(work, files, processes.cores_for(settings.threads) if is_slow else 1)
 
 
 def _files_among(entries: Sequence[Input]) -> list[InputFile]:
@@ -151,12 +154,13 @@ def _paths_of_datasets(entries: Sequence[Input]) -> list[Path]:
     return [Path(encoding["source"]) for encoding in encodings if "source" in encoding]
 
 
-def _listed(sources: Sequence[Source], mapping: Mapping[str, Mapped], holds: str) -> list[Contents]:
+def _listed(sources: Sequence[Source], settings: Settings, holds: str = "") -> list[Contents]:
     listed, grids = [], list[Grid]()
     for source in sources:
-        if contents := _read_contents(source, mapping, holds):
+        stamp = stamp_of(source.path) if isinstance(source, InputFile) else None
+        if contents := _read_contents(source, settings, holds):
             if isinstance(source, InputFile):
-                contents = replace(contents, path=source.path)
+                contents = replace(contents, path=source.path, stamp=stamp)
             # A file's variables mostly hold one grid: compare it once.
             listed.append(_on_shared_grids(contents, cache(partial(_shared, grids))))
     return listed
@@ -181,20 +185,23 @@ def _holding(files: list[Contents], quantity: str) -> list[Variable]:
     return [variable for contents in files for variable in contents.variables if variable.quantity.name == quantity]
 
 
-def _read_contents(source: Source, mapping: Mapping[str, Mapped], holds: str) -> Contents | None:
+def _read_contents(source: Source, settings: Settings, holds: str) -> Contents | None:
     """Return what a file holds, or None for earlier output that merely lies among the inputs."""
+    mapping = settings.variables
     if isinstance(source, InputFile) and source.kind in ("geotiff", "esri-ascii"):
         return rasters.read_contents(source, holds)
     if isinstance(source, InputFile) and source.kind == "grib":
-        contents = grib.read_contents(source)
+        contents = grib.read_contents(source, settings.member)
     else:
         with open_store(source) as store:
             if OWN_OUTPUT_MARK in store.attrs and isinstance(source, InputFile) and not source.named:
                 return None
             if holds and len(names := cf.data_names(store)) == 1:
                 mapping = {**mapping, holds: Mapped(names[0], mapping.get(holds, Mapped()).units)}
-            reader = wrf.WrfFile if wrf.is_wrf(store) else mcip.McipFile if mcip.is_ioapi(store) else cf.CfFile
-            contents = reader(source, store).contents(mapping)
+            if wrf.is_wrf(store) or mcip.is_ioapi(store):
+                contents = (wrf.WrfFile if wrf.is_wrf(store) else mcip.McipFile)(source, store).contents(mapping)
+            else:
+                contents = cf.CfFile(source, store, settings.member).contents(mapping)
     if holds:
         kinds = [kind for kind, legends in LEGENDS.items() if holds in legends]  # the user names the legend
         named = [replace(item, quantity=QUANTITIES[holds]) for kind in kinds for item in _holding([contents], kind)]

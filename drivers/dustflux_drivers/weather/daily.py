@@ -27,8 +27,8 @@ class Daily:
             self._latest = {day: self.series.at(step, findings)}
         return self._latest[day]
 
-    def on_band(self, cells: slice) -> "Daily":
-        return Daily(self.series.on_band(cells), self.days)
+    def on_tile(self, cells: slice) -> "Daily":
+        return Daily(self.series.on_tile(cells), self.days)
 
 
 def at_noon(steps: Steps) -> Steps:
@@ -53,5 +53,5 @@ class AtlasMonths:
         earlier, later, weight = months_around(timeaxis.date(int(self.steps.days[step]) * DAY, self.steps.calendar))
         return blend(self.months[earlier], self.months[later], weight)
 
-    def on_band(self, cells: slice) -> Self:
+    def on_tile(self, cells: slice) -> Self:
         return replace(self, months={month: values[cells] for month, values in self.months.items()})

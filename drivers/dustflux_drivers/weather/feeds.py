@@ -46,9 +46,9 @@ class Feed:
         samples = [0] if FIELDS[self.recipe.field].classes else steps.samples()
         return np.asarray(sum(self.at(step, Findings()) for step in samples) / np.float32(len(samples)))
 
-    def on_band(self, cells: slice) -> "Feed":
+    def on_tile(self, cells: slice) -> "Feed":
         """Return the field on some whole rows."""
-        parts = [on_cells(part, cells) if isinstance(part, np.ndarray) else part.on_band(cells) for part in self.parts]
+        parts = [on_cells(part, cells) if isinstance(part, np.ndarray) else part.on_tile(cells) for part in self.parts]
         return replace(self, parts=parts)
 
     def all_parts(self) -> Iterator[Series | np.ndarray]:
@@ -70,7 +70,7 @@ class _DaysOfYear:
     def at(self, step: int, findings: Findings) -> np.ndarray:
         return np.full(self.cells, timeaxis.date(int(self.steps.starts[step]), self.steps.calendar).dayofyr, np.float32)
 
-    def on_band(self, cells: slice) -> "_DaysOfYear":
+    def on_tile(self, cells: slice) -> "_DaysOfYear":
         return replace(self, cells=cells.stop - cells.start)
 
 

@@ -52,9 +52,9 @@ class MonthlyMeans:
                     "do not stand for the whole day. Download at least four, evenly spaced, or the plain monthly means."
                 )
 
-    def on_band(self, cells: slice) -> Self:
+    def on_tile(self, cells: slice) -> Self:
         twin = copy.copy(self)
-        twin._records = self._records.on_band(cells)
+        twin._records = self._records.on_tile(cells)
         return twin
 
     def at(self, step: int, findings: Findings) -> np.ndarray:

@@ -10,19 +10,23 @@ from dustflux import InputError, Surface, atlas
 from dustflux.fields import Need
 from dustflux_drivers.basics.notes import Note
 from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.grids.land import ice_sheets
 from dustflux_drivers.readers.quantities import Pace
 from dustflux_drivers.readers.variable import Variable
+from dustflux_drivers.storage.stamps import Stamp
 from dustflux_drivers.storage.stored_state import StoredState
 from dustflux_drivers.weather.catalog import Catalog
 from dustflux_drivers.weather.choosing import objection, series_of
 from dustflux_drivers.weather.domain import Domain
-from dustflux_drivers.weather.feeds import Feed, FeedMaker
+from dustflux_drivers.weather.feeds import Feed, FeedMaker, on_cells
+from dustflux_drivers.weather.lead_in import lead_in, note_on
 from dustflux_drivers.weather.rain import RainHints
 from dustflux_drivers.weather.stepping import Weather, choose_steps
 from dustflux_drivers.weather.supply import Supplier, Supply
 
+_RAIN = "precipitation_rate"
 _GROUND = (*atlas.SOIL, "roughness_length", "threshold_friction_velocity")
 
 
@@ -33,9 +37,12 @@ class Demand:
     name: str
     surface: list[Need]
     weather: Callable[[Surface | None], list[Need]]  # given the surface, once that is known
+    erodible: Callable[[Surface], np.ndarray] | None = None  # the cells on which the weather matters
     cautions: Sequence[str] = ()
     scale: Callable[[Grid], np.ndarray] | None = None  # multiplies each cell's scale_factor
-    follows_seasons: bool = False  # else a surface map that changes gives its mean over the run
+    memory: float = 0.0  # s, for which it remembers rain
+    # Whether it remembers nothing else. If so, it can start at any step, and take another surface each day.
+    forgets: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +62,14 @@ class Share:
         """Return the surface fields that change, from a step's fields."""
         return {name: _times(fields[name], self.factors.get(name)) for name in self.changing_surface}
 
+    def on_tile(self, tile: slice) -> "Share":
+        """Return the share of some cells."""
+        surface, weather, factors = (
+            {name: on_cells(values, tile) for name, values in fields.items()}
+            for fields in (self.surface, self.fixed_weather, self.factors)
+        )
+        return replace(self, surface=surface, fixed_weather=weather, factors=factors)
+
     def land_map(self) -> np.ndarray | None:
         """Return the land fraction, if it comes from a map."""
         land = self.surface.get("land_fraction")
@@ -71,6 +86,11 @@ class Plan:
     readings: dict[str, str]  # how each field is read
     notes: list[Note]  # what is assumed
     initial_state: StoredState | None
+    lead_in: Weather | None  # the rain between that state, or a dry start, and the first step
+    memory: float  # s; the longest of the demands
+    forgets: bool  # whether all of them do
+    window: tuple[np.ndarray, np.ndarray]  # the rows and columns of the reference that the run covers
+    stamps: dict[Path, Stamp]  # of the files that it reads
 
     def with_notes(self, more: Iterable[Note]) -> "Plan":
         """Return the plan with further notes."""
@@ -99,10 +119,22 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
         supplier.meet(weather_needs, purpose)
         raise error
     state = StoredState.read(Path(settings.initial_state), domain.grid) if settings.initial_state else None
-    steps, notes = choose_steps(pacing, settings, state, monthly=monthly)
-    maker = FeedMaker(
-        domain, steps, RainHints(settings.product, pacing[0].is_analysis, state), edition=catalog.atlas_edition
-    )
+    steps, earlier, notes = choose_steps(pacing, settings, state, monthly=monthly)
+    hints = RainHints(settings.product, pacing[0].is_analysis, state)
+    memory, forgets = max(demand.memory for demand in demands), all(demand.forgets for demand in demands)
+    if state and state.drying_time < memory and memory > 1:
+        raise InputError(
+            f"{settings.initial_state} remembers rain for {state.drying_time:g} s, less than this run needs."
+        )
+    rain_needs = [need for need in weather_needs if _RAIN in need.any_of][:1]
+
+    def rain_at(own: Steps) -> Weather:
+        rain = dict(map(FeedMaker(domain, own, hints).open, supplier.meet(rain_needs, purpose).values()))
+        return Weather(domain.grid, own, {name: feed for name, feed in rain.items() if isinstance(feed, Feed)})
+
+    if earlier_rain := lead_in(earlier, memory, state, rain_at) if rain_needs and forgets else None:
+        steps = replace(steps, previous=int(earlier.times[-1]), previous_duration=int(earlier.durations[-1]))
+    maker = FeedMaker(domain, steps, hints, edition=catalog.atlas_edition)
 
     def opened(needs: list[Need]) -> dict[str, Feed | np.ndarray]:
         met = supplier.meet(needs, purpose)
@@ -111,11 +143,12 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
 
     shares = []
     feeds: dict[str, Feed] = {}
+    erodible = np.zeros(domain.grid.size, bool)
     for demand in demands:
         maps = opened(demand.surface)
         seasonal = {name: feed for name, feed in maps.items() if isinstance(feed, Feed)}
         surface = {name: own.typical(steps) if isinstance(own, Feed) else own for name, own in maps.items()}
-        if not demand.follows_seasons:
+        if not demand.forgets:
             notes += [f"{demand.name} takes the mean of {name} over the period" for name in seasonal]
             seasonal = {}
         factors = {"scale_factor": demand.scale(domain.grid)} if demand.scale else {}
@@ -125,23 +158,32 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
             factors["erodible_fraction"] = (~ice).astype(np.float32)
             notes.append("ice sheets and shelves do not emit, whatever soil the map gives them")
         surface |= {name: _times(surface.get(name, np.array(1, np.float32)), own) for name, own in factors.items()}
-        weather = opened(demand.weather(Surface(shape=(domain.grid.size,), **surface)))
+        ground = Surface(shape=(domain.grid.size,), **surface)
+        weather = opened(demand.weather(ground))
+        erodible |= demand.erodible(ground) if demand.erodible else True
         changing = {name: feed for name, feed in weather.items() if isinstance(feed, Feed)}
         fixed = {name: values for name, values in weather.items() if isinstance(values, np.ndarray)}
         shares.append(Share(surface, fixed, list(changing), list(seasonal), factors))
         feeds |= changing | seasonal
 
+    if _RAIN in feeds and memory > 1 and not state:
+        notes.append(note_on(earlier_rain, steps, memory))
     notes += [caution for demand in demands for caution in demand.cautions]
     notes += [remark for contents in (*catalog.inputs, *catalog.surfaces) for remark in contents.remarks]
     notes += domain.notes + maker.notes + _unused(catalog, maker.used_files | {domain.coordinates_from})
     notes += [f"--set {name} is not used by {purpose}" for name in supplier.constants if name not in maker.readings]
     return Plan(
         domain.reference,
-        Weather(domain.grid, steps, feeds),
+        Weather(domain.grid, steps, feeds, erodible),
         shares,
         maker.readings,
         list(dict.fromkeys(notes)),
         state,
+        earlier_rain,
+        memory,
+        forgets,
+        (domain.rows, domain.columns),
+        catalog.stamps(),
     )
 
 

@@ -51,6 +51,8 @@ class Rain:
         self._steps, self._reports = steps, True
         self._latest: tuple[int, np.ndarray] | None = None
         self._carried = hints.state.rain if hints.state else None
+        self._first_rate = hints.state.next_rain if hints.state else None
+        self._picked = slice(None)  # of the cells that are read
         self._is_rate = sources[0].variable.quantity.name == "precipitation_rate"
         settled = rain_windows(sources, steps, hints.product, wind_is_analysed=hints.wind_is_analysed)
         self.notes = settled.notes
@@ -80,6 +82,9 @@ class Rain:
             )
 
     def at(self, step: int, findings: Findings) -> np.ndarray:
+        return self._rate(step, findings)[self._picked]
+
+    def _rate(self, step: int, findings: Findings) -> np.ndarray:
         start, end = int(self._step_starts[step]), int(self._step_ends[step])
         first, last = np.searchsorted(self._ends, [start, end], "right")
         is_inside_next = last == 0 or self._ends[last - 1] < end
@@ -89,6 +94,8 @@ class Rain:
             if (ended <= end or self._since[index] < end) and (piece := self._piece(index, step)):
                 parts.append((piece, 1 if self._are_samples else min(ended, end) - max(piece.since, start)))
         parts = [(piece, covered) for piece, covered in parts if covered > 0]
+        if not parts and self._first_rate and self._first_rate.time == self._steps.times[step]:
+            return self._first_rate.values
         if not parts:
             if self._reports:
                 findings.add(NO_RAIN_WINDOW, step, self._steps.label(step))
@@ -106,17 +113,21 @@ class Rain:
             )
         return rate
 
-    def on_band(self, cells: slice) -> Self:
+    def on_tile(self, cells: slice) -> Self:
         twin = copy.copy(self)
-        twin._records, twin._latest = self._records.on_band(cells), None
-        twin._reports = cells.start == 0  # every band finds the same
-        if self._carried:
-            twin._carried = self._carried._replace(values=self._carried.values[cells])
+        twin._latest, twin._reports = None, cells.start == 0  # every tile finds the same
+        if self._records.variable(0).centre is Centre.WRF:  # whether its totals start again is told from the whole grid
+            twin._picked = cells
+            return twin
+        twin._records = self._records.on_tile(cells)
+        twin._carried, twin._first_rate = (
+            own._replace(values=own.values[cells]) if own else None for own in (self._carried, self._first_rate)
+        )
         return twin
 
-    def last_total(self) -> RainTotal | None:
-        """Return the running total at the last step, which the next run must subtract."""
-        position = int(np.searchsorted(self._ends, self._step_ends[-1], "right")) - 1
+    def total_at(self, step: int) -> RainTotal | None:
+        """Return the running total at a step, which a run that begins after it must subtract."""
+        position = int(np.searchsorted(self._ends, self._step_ends[step], "right")) - 1
         if self._are_samples or position < 0:
             return None
         last = int(self._chosen[position])
@@ -125,7 +136,7 @@ class Rain:
     def _step_windows(self) -> tuple[np.ndarray, np.ndarray]:
         steps = self._steps
         if steps.windows is None or self._are_samples:
-            return steps.times - np.r_[steps.nominal, steps.durations[:-1]], steps.times
+            return steps.times - np.r_[steps.previous_duration or steps.nominal, steps.durations[:-1]], steps.times
         return steps.windows[:, 1] - steps.durations, steps.windows[:, 1]
 
     def _one_for_each_end(self, ends: np.ndarray) -> np.ndarray:

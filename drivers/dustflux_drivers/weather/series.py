@@ -24,12 +24,14 @@ class Series(Protocol):
 
     def at(self, step: int, findings: Findings) -> np.ndarray: ...
 
-    def on_band(self, cells: slice) -> "Series":
+    def on_tile(self, cells: slice) -> "Series":
         """Return the series on some whole rows. It remembers its own latest records, so it can serve another thread."""
 
 
 class LackingRecords(InputError):
     """A quantity has no record for some of the run's steps."""
+
+    last_step = 0  # of those
 
 
 def usable_times(variable: Variable, calendar: str) -> np.ndarray:
@@ -53,7 +55,7 @@ class Records:
     def __init__(self, sources: list[Placed], times: list[np.ndarray], starts: list[np.ndarray] | None = None) -> None:
         """Records of one time whose windows have different `starts` are no repeats of each other."""
         self.sources = sources
-        self._on_band: dict[Placement, Placement] = {}
+        self._on_tile: dict[Placement, Placement] = {}
         counts = [len(own) for own in times]
         runs = np.concatenate(
             [np.broadcast_to(source.variable.runs, n) for source, n in zip(sources, counts, strict=True)]
@@ -75,12 +77,12 @@ class Records:
 
     def placed(self, source: Placed) -> Placed:
         """Return a source as these records read it."""
-        return Placed(source.variable, self._on_band.get(source.placement, source.placement))
+        return Placed(source.variable, self._on_tile.get(source.placement, source.placement))
 
-    def on_band(self, cells: slice) -> Self:
+    def on_tile(self, cells: slice) -> Self:
         """Return the records on some whole rows of the run."""
         twin = copy.copy(self)
-        twin._on_band = {whole: whole.on_band(cells) for whole in {source.placement for source in self.sources}}
+        twin._on_tile = {whole: whole.on_tile(cells) for whole in {source.placement for source in self.sources}}
         return twin
 
     def packing_step(self, index: int) -> float:
@@ -97,11 +99,13 @@ class Records:
         if (found < 0).any():
             variable, first = self.variable(0), int(np.argmax(found < 0))
             span = " to ".join(timeaxis.label(time, steps.calendar) for time in self.times[[0, -1]])
-            raise LackingRecords(
+            error = LackingRecords(
                 f"{variable} has no record for {np.count_nonzero(found < 0)} of the {len(steps)} steps, the first on "
                 f"{steps.label(first)}; all its files span {span}.\n"
                 "Add the files that are lacking, or choose a period with --start and --end."
             )
+            error.last_step = int(np.flatnonzero(found < 0)[-1])
+            raise error
 
     def check_repeats(self, first: float, last: float, calendar: str) -> None:
         """Refuse two records of one time and run that differ by more than their packing."""
@@ -156,8 +160,8 @@ class Snapshots:
     def at(self, step: int, findings: Findings) -> np.ndarray:
         return self.records.read(self.found[step])
 
-    def on_band(self, cells: slice) -> Self:
-        return replace(self, records=self.records.on_band(cells))
+    def on_tile(self, cells: slice) -> Self:
+        return replace(self, records=self.records.on_tile(cells))
 
     def chunk_starts(self) -> np.ndarray:
         """Return the steps that are decoded apart from the step before."""
@@ -226,9 +230,9 @@ class Interpolated:
         self._times, self._indices = self._mid_months(months), january_to_december[months % 12]
         self.how = "twelve months, interpolated between mid-months in every year"
 
-    def on_band(self, cells: slice) -> Self:
+    def on_tile(self, cells: slice) -> Self:
         twin = copy.copy(self)
-        twin._records, twin._held = self._records.on_band(cells), {}
+        twin._records, twin._held = self._records.on_tile(cells), {}
         return twin
 
     def at(self, step: int, findings: Findings) -> np.ndarray:

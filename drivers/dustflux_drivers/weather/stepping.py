@@ -14,16 +14,18 @@ from dustflux_drivers.basics.notes import Note
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.grids.grid import Grid
-from dustflux_drivers.readers.description import Centre, Statistic
+from dustflux_drivers.readers.description import Statistic
 from dustflux_drivers.readers.variable import Variable
 from dustflux_drivers.storage.stored_state import RainTotal, StoredState
-from dustflux_drivers.weather.feeds import Feed
+from dustflux_drivers.weather.feeds import Feed, on_cells
 from dustflux_drivers.weather.rain import Rain
 from dustflux_drivers.weather.series import Snapshots, usable_centres, usable_times
 
+Fields = dict[str, np.ndarray]
+
 SPIKE_SPEED = 50.0  # m s-1; ERA5 has a few spurious winds a year, and one can outweigh the year's dust
 SPIKE = f"wind above {SPIKE_SPEED:g} m/s is taken for a spike and counts as missing"
-BAND_VALUES = 2**25  # of one variable in memory, unless a single row of chunks has more
+TILE_VALUES = 2**25  # of one variable in memory, unless a single row of chunks has more
 
 _LONE_CELLS, _LONE_SHARE = 4, 0.01  # more spikes at one time than both of these is a fault of the file
 
@@ -35,34 +37,37 @@ class Weather:
     grid: Grid
     steps: Steps
     feeds: dict[str, Feed]
-    first_cell: int = 0  # of a band
-    erodible: np.ndarray = field(default_factory=lambda: np.array(True))
+    erodible: np.ndarray = field(default_factory=lambda: np.array(True))  # where an absurd wind would matter
+    first_cell: int = 0  # of a tile
+    whole: "Weather | None" = None  # of which this is a tile
 
-    def read(self, step: int, findings: Findings) -> dict[str, np.ndarray]:
+    def read(self, step: int, findings: Findings) -> Fields:
         """Return a step's fields as flat float32 arrays."""
         fields = {name: feed.at(step, findings) for name, feed in self.feeds.items()}
         if "wind_speed" in fields and np.fmax.reduce(fields["wind_speed"]) > SPIKE_SPEED:
             fields["wind_speed"] = self._without_spikes(fields["wind_speed"], step, findings)
         return fields
 
-    def on_band(self, cells: slice) -> "Weather":
+    def only(self, *names: str) -> "Weather":
+        """Return the weather with no other fields than these."""
+        return replace(self, feeds={name: feed for name, feed in self.feeds.items() if name in names})
+
+    def on_tile(self, cells: slice) -> "Weather":
         """Return the whole grid's weather on some or all of its rows, for one thread to read."""
-        feeds = {name: feed.on_band(cells) for name, feed in self.feeds.items()}
-        return Weather(self.grid, self.steps, feeds, cells.start)
+        feeds = {name: feed.on_tile(cells) for name, feed in self.feeds.items()}
+        return Weather(self.grid, self.steps, feeds, on_cells(self.erodible, cells), cells.start, self)
 
-    def bands(self) -> list[slice]:
-        """Return runs of whole rows that are read one after another, so that long chunks need little memory.
+    def least_tiles(self) -> list[slice]:
+        """Return the fewest runs of whole rows in which long chunks need little memory.
 
-        A band ends where a row of chunks does, so none is decoded twice. Most files need only one.
+        A tile ends where a row of chunks does, so none is decoded twice. Most files need only one.
         """
         rows, width = self.grid.shape
         sources = [source for part in self._snapshots() for source in part.records.sources]
         longest = max(sources, key=lambda source: source.variable.stored_together, default=None)
         if longest is None or longest.variable.stored_together == 1 or not longest.variable.rows_together:
             return [slice(0, self.grid.size)]
-        if longest.variable.centre is Centre.WRF:  # whether its rain totals start again is told from the whole grid
-            return [slice(0, self.grid.size)]
-        most_rows = BAND_VALUES // (longest.variable.stored_together * width)
+        most_rows = TILE_VALUES // (longest.variable.stored_together * width)
         chunk_of_row = longest.placement.source_rows(width) // longest.variable.rows_together
         edges = [0]
         for edge, following in pairwise([*(np.flatnonzero(np.diff(chunk_of_row)) + 1).tolist(), rows]):
@@ -77,16 +82,20 @@ class Weather:
     def _snapshots(self) -> list[Snapshots]:
         return [part for feed in self.feeds.values() for part in feed.all_parts() if isinstance(part, Snapshots)]
 
-    def last_rain_total(self) -> RainTotal | None:
-        """Return the accumulated rain at the last step, for the run that continues this one."""
+    def rain_total_at(self, step: int) -> RainTotal | None:
+        """Return the accumulated rain at a step, for the run that continues this one."""
         parts = [part for feed in self.feeds.values() for part in feed.all_parts()]
-        return next((part.last_total() for part in parts if isinstance(part, Rain)), None)
+        return next((part.total_at(step) for part in parts if isinstance(part, Rain)), None)
 
     def _without_spikes(self, speed: np.ndarray, step: int, findings: Findings) -> np.ndarray:
         # A hurricane at sea may blow this hard, and does no harm to the result.
         spikes = (speed > SPIKE_SPEED) & (self.erodible | (speed > WEATHER_FIELDS["wind_speed"].allowed.high))
         cells = np.flatnonzero(spikes).tolist()
-        if len(cells) > max(_LONE_CELLS, _LONE_SHARE * speed.size):
+        most = max(_LONE_CELLS, _LONE_SHARE * self.grid.size)
+        if self.whole and speed.size < self.grid.size:
+            if len(cells) > most * speed.size / self.grid.size:  # more than a tile's share: the whole grid decides
+                self.whole.only("wind_speed").on_tile(slice(0, self.grid.size)).read(step, Findings())
+        elif len(cells) > most:
             raise InputError(
                 f"{self.feeds['wind_speed'].origin}: the wind exceeds {SPIKE_SPEED:g} m/s in {len(cells):,} cells on "
                 f"{self.steps.label(step)}, up to {np.fmax.reduce(speed):.0f} m/s: no lone spike. Check its units."
@@ -99,8 +108,8 @@ class Weather:
 
 def choose_steps(
     variables: list[Variable], settings: Settings, state: StoredState | None, *, monthly: bool
-) -> tuple[Steps, list[Note]]:
-    """Return the steps at the times of these variables, within the settings' period, and notes on them."""
+) -> tuple[Steps, Steps, list[Note]]:
+    """Return the steps at the times of these variables within the settings' period, those before it, and notes."""
     calendar = variables[0].calendar
     stamps = [(usable_centres if monthly else usable_times)(variable, calendar) for variable in variables]
     times, first_copies = np.unique(np.concatenate(stamps), return_index=True)
@@ -124,8 +133,9 @@ def choose_steps(
         period = f"{settings.start or 'the start'} and {settings.end or 'the end'}"
         raise InputError(f"No step lies between {period}. The input has {whole.describe()}.")
     if monthly:
-        return steps, []
-    steps, notes = _after(state, steps) if state else (steps, [])
+        return steps, steps.part(slice(0)), []
+    earlier = whole.part((whole.times < steps.times[0]) & (whole.times > (state.time if state else -math.inf)))
+    steps, notes = _after(state, steps, earlier) if state else (steps, [])
     notes += steps.notes()
     if windows is None and variables[0].statistic is Statistic.MEAN and variables[0].quantity.height:
         notes.append(f"{variables[0].name} is a mean, but has no windows of its own: each counts from its stamp on")
@@ -133,7 +143,7 @@ def choose_steps(
         notes.append("the input has one time: it stands for 1 h (--step)")
     if whole.nominal > 6 * timeaxis.HOUR:
         notes.append(f"steps of {timeaxis.length_label(whole.nominal)} miss most dust, which comes from short gales")
-    return steps, notes
+    return steps, earlier, notes
 
 
 def _windows_of_means(variables: list[Variable], chosen: np.ndarray) -> np.ndarray | None:
@@ -145,7 +155,7 @@ def _windows_of_means(variables: list[Variable], chosen: np.ndarray) -> np.ndarr
     return windows if (windows[1:, 0] >= windows[:-1, 1]).all() and np.ptp(windows, axis=1).all() else None
 
 
-def _after(state: StoredState, steps: Steps) -> tuple[Steps, list[Note]]:
+def _after(state: StoredState, steps: Steps, earlier: Steps) -> tuple[Steps, list[Note]]:
     """Return the steps that continue an earlier run."""
     ended = timeaxis.label(state.time, state.calendar)
     notes: list[Note] = [f"the run continues one that ended on {ended}"]
@@ -157,6 +167,6 @@ def _after(state: StoredState, steps: Steps) -> tuple[Steps, list[Note]]:
             f"The initial state is of {ended} ({state.calendar} calendar), so it cannot start a run of "
             f"{steps.describe()}. Choose a later --start."
         )
-    if (gap := steps.times[0] - state.time - steps.nominal) > 0.1 * steps.nominal:
+    if (gap := (earlier or steps).times[0] - state.time - steps.nominal) > 0.1 * steps.nominal:
         notes.append(f"a gap of {timeaxis.length_label(gap)} follows the initial state: it counts as dry time")
     return replace(steps, previous=state.time), notes

@@ -9,11 +9,10 @@ import numpy as np
 from dustflux import InputError, __version__
 from dustflux.schemes import scheme_named
 from dustflux.sizes import WHOLE, SizeBins, transfer_matrix
-from dustflux_drivers.basics.crew import Crew
 from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.settings import Settings
-from dustflux_drivers.jobs.delivery.delivery import Delivery, Dust, Workshop
-from dustflux_drivers.jobs.replay.provenance import digest, side_inputs
+from dustflux_drivers.jobs.delivery.delivery import Delivery, Dust
+from dustflux_drivers.jobs.provenance import digest, side_inputs
 from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.outputs.spool import Record, plane_of
 from dustflux_drivers.outputs.writer import Records
@@ -52,8 +51,9 @@ def convert(path: Path, settings: Settings) -> str:
         land = output.read("land_fraction") if "land_fraction" in output.dataset.variables else None
         delivery = Delivery(settings, Dust(output.grid, periods, bins, land))
         attributes = _attributes(output, settings)
-        finished = delivery.finished(lambda found: found.get(_ID) == attributes[_ID]) if settings.resume else {}
-        targets = [target for target in delivery.files if target not in finished]
+        existing = delivery.existing() if settings.resume else []
+        masses = {own: found.get(FILE_MASS_MARK, 0.0) for own, found in existing if found.get(_ID) == attributes[_ID]}
+        targets = [target for target in delivery.files if target not in masses]
         check_targets(
             targets, [path, *side_inputs(settings)], overwrite=settings.overwrite, new_folders=bool(settings.split)
         )
@@ -62,8 +62,11 @@ def convert(path: Path, settings: Settings) -> str:
             planes = [plane_of(name, 0, _stored(output, name, record)) for name in kept]
             return planes + [plane_of(_BY_SIZE, *layer) for layer in enumerate(sizes.at(record) if sizes else [])]
 
-        alone = Workshop(Crew(), lambda target, _: whole_file(target))
-        report = delivery.write(Records(read), attributes, output.mass_per_area(), finished, alone)
+        prepared = delivery.prepared(Records(read))
+        for target in targets:
+            with whole_file(target) as temporary:
+                masses[target] = delivery.write_file(target, temporary, prepared, attributes)
+        report = delivery.advice(masses.values(), output.mass_per_area(), None)
     lost = [name for name in names if name not in (*kept, _BY_SIZE)]
     notes = delivery.notes + ([f"{', '.join(lost)} have no mass, and are left out"] if lost else [])
     written = f"Wrote {targets[0]}" if len(targets) == 1 else f"Wrote {len(targets):,} files"

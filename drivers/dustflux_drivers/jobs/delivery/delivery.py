@@ -1,13 +1,11 @@
 """A run's records onto another grid, into a format, and into one file or several."""
 
 import math
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
 
 import netCDF4
 import numpy as np
@@ -15,7 +13,6 @@ import numpy as np
 from dustflux import InputError
 from dustflux.sizes import SizeBins
 from dustflux_drivers.basics import timeaxis
-from dustflux_drivers.basics.crew import Crew
 from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.basics.timeaxis import DAY
@@ -23,7 +20,7 @@ from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.grids.remapping import Remapping
 from dustflux_drivers.jobs.delivery.writers import writer_for
 from dustflux_drivers.outputs.periods import Periods
-from dustflux_drivers.outputs.spool import Record, Spool, Spooled, as_bytes, plane_of, values_of
+from dustflux_drivers.outputs.spool import Record, plane_of, values_of
 from dustflux_drivers.outputs.writer import Records
 from dustflux_drivers.storage import handles
 from dustflux_drivers.storage.marks import DELIVERY_MARK, FILE_MASS_MARK
@@ -42,14 +39,6 @@ class Dust:
     periods: Periods
     bins: SizeBins | None
     land_fraction: np.ndarray | None
-
-
-class Workshop(NamedTuple):
-    """Who writes the files, and where."""
-
-    crew: Crew
-    whole: Callable[[Path, int], AbstractContextManager[Path]]  # where a worker writes a file until it is whole
-    scratch: Callable[[int], Path] | None = None  # a file for each worker, which the first can read
 
 
 class Delivery:
@@ -105,86 +94,53 @@ class Delivery:
             raise InputError(f"With --split {split}, the output's name must tell its files apart, as {example} does.")
         return dict(zip(paths, map(range, starts, [*starts[1:], len(frames)]), strict=True))
 
-    def finished(self, is_ours: Callable[[Document], bool]) -> dict[Path, Document]:
-        """Return the attributes of the files that an earlier attempt has written."""
-        found = {}
+    def existing(self) -> Iterator[tuple[Path, Document]]:
+        """Yield those of the files that are there already, with their attributes."""
         for path in filter(Path.is_file, self.files):
             with suppress(InputError), open_netcdf(path, str(path)) as dataset:
-                if is_ours(dataset.__dict__):
-                    found[path] = dataset.__dict__
-        return found
+                yield path, dataset.__dict__
 
-    def write(
-        self,
-        records: Records,
-        attributes: Document,
-        mass_per_area: np.ndarray,
-        finished: dict[Path, Document],
-        workshop: Workshop,
-    ) -> str:
-        """Write each file that is not finished; the workers share them out. Return what they hold, and the advice."""
-        settings, crew = self._settings, workshop.crew
-        changes = [f"remapped onto {settings.onto}"] * bool(settings.onto) + ["a part of it"] * bool(settings.split)
-        if changes:
+    def write_file(self, path: Path, temporary: Path, prepared: Records, attributes: Document) -> float:
+        """Write one of the files under a temporary name, from `prepared` records. Return the kg that it holds."""
+        if changes := self._changes():
             attributes = {name: value for name, value in attributes.items() if name != "dustflux_total_mass_kg"}
-            attributes[DELIVERY_MARK] = " and ".join(changes)
-        if counts_mass := bool(changes or self.writer.holds):
+            attributes[DELIVERY_MARK] = changes
+        if changes or self.writer.holds:
             attributes = attributes | {FILE_MASS_MARK: 0.0}
-        lacking = [path for path in self.files if path not in finished]
-        is_laborious = bool(self._remapping) or self.writer.prepares
-        prepared = self._prepared_by_all(records, workshop) if is_laborious and len(self.files) == 1 else None
-
-        def write_share(worker: int) -> dict[Path, float]:
-            own, kilograms = _watched(prepared or self._prepared(records), crew), {}
-            for index in crew.share(len(lacking), worker):
-                with workshop.whole(path := lacking[index], worker) as temporary:
-                    kilograms[path] = self._write_file(temporary, self.files[path], own, attributes)
-            return kilograms
-
-        masses = {path: found.get(FILE_MASS_MARK, 0.0) for path, found in finished.items()}
-        for written in chain.from_iterable(crew.team.all_gather(crew.each(write_share))):
-            masses |= written
-        kilograms = math.fsum(masses.values())
-        lines = self._account(kilograms, np.nan_to_num(mass_per_area).ravel()) if counts_mass else []
-        if self.writer.ends_on_following():
-            origin = (
-                "is from the next weather" if records.following else "holds the last step: no later one was at hand"
-            )
-            lines.append(f"The closing record {origin}.")
-        return "\n".join(filter(None, [*lines, self.writer.advice(list(self.files), self._pattern, settings.split)]))
-
-    def _write_file(self, path: Path, part: range, records: Records, attributes: Document) -> float:
         try:
-            kilograms = self.writer.write(path, part, records, attributes)
+            kilograms = self.writer.write(temporary, self.files[path], prepared, attributes)
             if FILE_MASS_MARK in attributes:
-                with handles.libraries(), netCDF4.Dataset(path, "a") as dataset:
+                with handles.libraries(), netCDF4.Dataset(temporary, "a") as dataset:
                     dataset.setncattr(FILE_MASS_MARK, kilograms)
         except RuntimeError as error:  # how netCDF and HDF5 report a full disk
             raise OSError(f"writing failed ({error}); is the disk full?") from error
         return kilograms
 
-    def _prepared(self, records: Records) -> Records:
+    def advice(self, masses: Iterable[float], mass_per_area: np.ndarray, following: Record | None) -> str:
+        """Say what the files hold, given each one's kg, and how to use them."""
+        counts_mass = self._changes() or self.writer.holds
+        lines = self._account(math.fsum(masses), np.nan_to_num(mass_per_area).ravel()) if counts_mass else []
+        if self.writer.ends_on_following():
+            origin = "is from the next weather" if following else "holds the last step: no later one was at hand"
+            lines.append(f"The closing record {origin}.")
+        advice = self.writer.advice(list(self.files), self._pattern, self._settings.split)
+        return "\n".join(filter(None, [*lines, advice]))
+
+    @property
+    def is_laborious(self) -> bool:
+        """Whether preparing the records is work worth sharing."""
+        return bool(self._remapping) or self.writer.prepares
+
+    def _changes(self) -> str:
+        settings = self._settings
+        changes = [f"remapped onto {settings.onto}"] * bool(settings.onto) + ["a part of it"] * bool(settings.split)
+        return " and ".join(changes)
+
+    def prepared(self, records: Records) -> Records:
         """Return the records as the writer takes them. Each is worked out when it is read."""
         read = lru_cache(1)(lambda record: self._remapped(records.read(record)))
         following = records.following and self._remapped(records.following)
         return self.writer.prepared(Records(read, following, records.shares))
-
-    def _prepared_by_all(self, records: Records, workshop: Workshop) -> Records | None:
-        """Let every worker prepare a share of the records, so that the one who writes has little left to do."""
-        crew, scratch = workshop.crew, workshop.scratch
-        if crew.size == 1 or scratch is None:
-            return None
-        count = len(self.writer.frames if self.writer.prepares else self.writer.periods)
-
-        def prepare_share(worker: int) -> None:
-            own = _watched(self._prepared(records), crew)
-            with Spool(scratch(worker)) as spool:
-                for record in crew.share(count, worker):
-                    spool.append(as_bytes(own.read(record)))
-
-        crew.each(prepare_share)
-        spools = Spooled({crew.share(count, worker).start: scratch(worker) for worker in range(crew.size)}, count)
-        return self._prepared(records)._replace(read=spools.read)
 
     def _account(self, kilograms: float, mass_per_area: np.ndarray) -> list[str]:
         by_cell = mass_per_area * np.ravel(np.asarray(self._source.area))
@@ -204,13 +160,3 @@ class Delivery:
             remap = remapping.flux if plane.name.startswith("dust_emission") else remapping.mean
             planes.append(plane_of(plane.name, plane.layer, remap(values_of(plane))))
         return planes
-
-
-def _watched(records: Records, crew: Crew) -> Records:
-    """Return records that can be read only until one of the crew fails."""
-
-    def read(record: int) -> Record:
-        crew.check()
-        return records.read(record)
-
-    return records._replace(read=read)

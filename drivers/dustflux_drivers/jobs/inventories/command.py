@@ -9,7 +9,7 @@ import pandas as pd
 from dustflux import InputError
 from dustflux.inventory import InventoryParameters
 from dustflux_drivers.basics.settings import Settings
-from dustflux_drivers.basics.team import OnRoot, Team
+from dustflux_drivers.engine.workers import Workers
 from dustflux_drivers.grids.placement import locate
 from dustflux_drivers.jobs.inventories import pictures
 from dustflux_drivers.jobs.inventories.from_table import TableInventory, from_table
@@ -42,14 +42,14 @@ class Extras:
     table: TableOptions = field(default_factory=TableOptions)
 
 
-def make_inventory(settings: Settings, extras: Extras, team: Team) -> str | None:
+def make_inventory(settings: Settings, extras: Extras, workers: Workers) -> str | None:
     """Write the inventory and all that is asked for beside it; return the report on the first rank."""
-    with team.guarded(), handles.reading():
-        parameters = team.together(lambda: InventoryParameters.from_mapping(settings.param))
-        job = OnRoot(team, lambda: _Job(settings, extras, parameters))
-        planned = job.ask(lambda own: own.planned)
-        result = from_weather(team, planned, settings.elements, parameters, settings.threads) if planned else None
-        return job.do(lambda own: own.finish(result))
+    with workers.guarded(), handles.reading():
+        parameters = workers.from_first(lambda: InventoryParameters.from_mapping(settings.param))
+        job = workers.on_first(lambda: _Job(settings, extras, parameters))
+        planned = workers.from_first(lambda: job.planned)
+        result = from_weather(workers, planned, settings.elements, parameters, settings.threads) if planned else None
+        return workers.on_first(lambda: job.finish(result))
 
 
 class _Job:

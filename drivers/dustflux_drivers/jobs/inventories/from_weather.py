@@ -1,26 +1,31 @@
 """An inventory on a grid, from hourly or monthly weather that is streamed over the ranks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from operator import add, itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from dustflux import elements
+from dustflux import Surface, elements
 from dustflux.covers import COVERING_SNOW_DEPTH
 from dustflux.fields import Need
 from dustflux.inventory import DEFAULT_FACTORS, SEASONS, InventoryParameters
 from dustflux.schemes.shared import GREENNESS, LAND_MASK
+from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.notes import without
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.basics.steps import Gaps
-from dustflux_drivers.basics.team import Team
 from dustflux_drivers.basics.timeaxis import DAY, MONTH
+from dustflux_drivers.engine.compute import compute
+from dustflux_drivers.engine.pieces import Piece, cut, cuts_of
+from dustflux_drivers.engine.workers import Workers
 from dustflux_drivers.jobs.inventories.climatology import Climatology, lacking_months, seasons_of
 from dustflux_drivers.jobs.inventories.rates import PERIODS, Inventory, add_rates, climate_name
-from dustflux_drivers.jobs.replay.stream import Fields, Stream
+from dustflux_drivers.storage.stamps import check_unchanged
 from dustflux_drivers.weather.catalog import Catalog
 from dustflux_drivers.weather.plan import Demand, Plan, make_plan
+from dustflux_drivers.weather.stepping import Fields
 from dustflux_drivers.weather.supply import monthly_one
 
 _WEATHER = ("wind_speed", "precipitation_rate", "air_temperature")
@@ -40,7 +45,7 @@ def plan_inventory(catalog: Catalog, settings: Settings, *, partial_year: bool) 
     surface = [Need(("texture",)), LAND_MASK, *(Need((name,), optional=True) for name in _OPTIONAL_MAPS)]
     has_seasons = settings.uses_atlas and settings.edition > 1
     weather = [Need((name,)) for name in _WEATHER] + ([GREENNESS, Need(("snow_cover", "snow_depth"))] * has_seasons)
-    demand = Demand("an inventory", surface + elements.needs(settings.elements), lambda _: weather)
+    demand = Demand("an inventory", surface + elements.needs(settings.elements), lambda _: weather, _erodible)
     monthly = any(
         monthly_one(catalog.in_inputs(name)) for name in ("air_temperature", "precipitation_amount", *_WEATHER[:2])
     )
@@ -54,45 +59,28 @@ def plan_inventory(catalog: Catalog, settings: Settings, *, partial_year: bool) 
 
 
 def from_weather(
-    team: Team, planned: InventoryPlan, symbols: Sequence[str], parameters: InventoryParameters, threads: int | None = 1
+    workers: Workers,
+    planned: InventoryPlan,
+    symbols: Sequence[str],
+    parameters: InventoryParameters,
+    threads: int | None = 1,
 ) -> Inventory | None:
     """Return the inventory on the first rank."""
     plan, partial_year = planned
-    stream = Stream(team, plan, threads)
-    steps, share, size = stream.steps, stream.shares[0], stream.tile.stop - stream.tile.start
-    seasons, ends_day = seasons_of(steps.starts, steps.calendar), np.diff(steps.starts // DAY, append=np.inf) != 0
-    climatology = Climatology(size)
-    stream.watch_for_spikes(np.broadcast_to(share.surface["texture"] * share.surface.get("land_fraction", 1) > 0, size))
+    workers.add_threads(threads, plan.weather)
+    pieces, steps = cut(plan, workers.count, cuts_of(plan)), plan.weather.steps
 
-    has_cover = "green_fraction" in (*share.changing_weather, *share.fixed_weather)
-    open_sums, known_seconds = np.zeros((2, len(SEASONS), size))
+    def climates(worker: int) -> Iterator[list[tuple[int, Fields, Findings]]]:
+        return ([(piece.tile.start, *_climate(plan, piece, parameters, workers))] for piece in pieces[worker])
 
-    def advance(step: int, fields: Fields) -> None:
-        fields = fields | share.fixed_weather
-        wind, rain, kelvin = (np.broadcast_to(fields[name], size) for name in _WEATHER)
-        if has_cover:
-            open_share = _open_share(fields, parameters.green_limit)
-            open_sums[seasons[step]] += np.nan_to_num(open_share) * float(steps.durations[step])
-            known_seconds[seasons[step]] += ~np.isnan(open_share) * float(steps.durations[step])
-        climatology.add(float(steps.durations[step]), wind, rain, kelvin.astype(float) - _ZERO_CELSIUS)
-        if ends_day[step]:
-            climatology.end_day(seasons[step])
-
-    for _ in stream.rounds(advance, progress=True):
-        pass
-    counted = steps.nominal != MONTH and "wind_speed" in share.changing_weather
-    columns = climatology.columns(counts_windy_time=counted, by_season=np.unique(seasons).size == len(SEASONS))
-    if has_cover:
-        sums, seconds = (np.vstack([values.sum(axis=0), values]) for values in (open_sums, known_seconds))
-        shares = zip(PERIODS, sums / np.where(seconds > 0, seconds, np.nan), strict=True)
-        columns |= {
-            climate_name("open_share", own): values
-            for own, values in shares
-            if climate_name("wind_speed", own) in columns
-        }
-    columns, findings = stream.gather(columns), stream.all_findings()
+    with workers.showing_progress(pieces):
+        tiles = workers.each(climates, add)
 
     def finish() -> Inventory:
+        check_unchanged(plan.stamps)
+        _, parts, found = zip(*sorted(tiles, key=itemgetter(0)), strict=True)
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        findings = Findings.joined(list(found))
         readings = [
             f"climate of {steps.describe()}",
             *(f"{name}: {reading}" for name, reading in plan.readings.items()),
@@ -101,7 +89,39 @@ def from_weather(
         add_rates(result, plan.shares[0].surface, symbols, parameters, plan.weather.grid.place)
         return result
 
-    return team.on_root(finish)
+    return workers.on_first(finish)
+
+
+def _climate(plan: Plan, piece: Piece, parameters: InventoryParameters, workers: Workers) -> tuple[Fields, Findings]:
+    """Return the climate of a tile."""
+    steps, share, size = plan.weather.steps, plan.shares[0].on_tile(piece.tile), piece.tile.stop - piece.tile.start
+    seasons, ends_day = seasons_of(steps.starts, steps.calendar), np.diff(steps.starts // DAY, append=np.inf) != 0
+    climatology, findings = Climatology(size), Findings()
+    has_cover = "green_fraction" in (*share.changing_weather, *share.fixed_weather)
+    open_sums, known_seconds = np.zeros((2, len(SEASONS), size))
+    for step, changing, _ in compute(plan, piece, [], findings):
+        fields, seconds = changing | share.fixed_weather, float(steps.durations[step])
+        wind, rain, kelvin = (np.broadcast_to(fields[name], size) for name in _WEATHER)
+        if has_cover:
+            open_share = _open_share(fields, parameters.green_limit)
+            open_sums[seasons[step]] += np.nan_to_num(open_share) * seconds
+            known_seconds[seasons[step]] += ~np.isnan(open_share) * seconds
+        climatology.add(seconds, wind, rain, kelvin.astype(float) - _ZERO_CELSIUS)
+        if ends_day[step]:
+            climatology.end_day(seasons[step])
+        workers.check(1)
+    counted = steps.nominal != MONTH and "wind_speed" in share.changing_weather
+    columns = climatology.columns(counts_windy_time=counted, by_season=np.unique(seasons).size == len(SEASONS))
+    if has_cover:
+        sums, known = (np.vstack([values.sum(axis=0), values]) for values in (open_sums, known_seconds))
+        for period, values in zip(PERIODS, sums / np.where(known > 0, known, np.nan), strict=True):
+            if climate_name("wind_speed", period) in columns:
+                columns[climate_name("open_share", period)] = values
+    return columns, findings
+
+
+def _erodible(surface: Surface) -> np.ndarray:
+    return np.asarray(surface.fields["texture"] * surface.fields.get("land_fraction", 1) > 0)
 
 
 def _open_share(fields: Fields, green_limit: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""How far one leg of an interrupted run has come, as its checkpoint holds it."""
+"""How far one piece of an interrupted run has come, as its checkpoint holds it."""
 
 from dataclasses import asdict, dataclass, field
 
@@ -6,12 +6,12 @@ import numpy as np
 
 from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.findings import Findings
-from dustflux_drivers.jobs.replay.counts import Counts, Peak
+from dustflux_drivers.engine.totals import Counts, Peak
 
 
 @dataclass(frozen=True, eq=False)
 class Progress:
-    """All of a checkpoint but what the cells remember. The default is a leg that has not begun."""
+    """All of a checkpoint but what the cells remember."""
 
     next_step: int = 0
     spool_size: int = 0  # bytes of finished records
@@ -19,6 +19,7 @@ class Progress:
     overwrite: bool = False  # whether the run was allowed to replace its output
     counts: Counts = field(default_factory=Counts)
     findings: Findings = field(default_factory=Findings)
+    tile_edges: list[int] = field(default_factory=list)  # of all the run's tiles; none before version 3
 
     def as_json(self) -> Document:
         """Return the stored layout, in which the peak's step and cell are negated."""
@@ -32,4 +33,5 @@ class Progress:
         cell_steps, (flux, step, cell) = stored["counts"]
         counts = Counts(np.array(cell_steps, np.int64), Peak(flux, -step, -cell))
         findings = Findings.from_json(stored["findings"])
-        return cls(stored["next_step"], stored["spool_size"], stored["identity"], stored["overwrite"], counts, findings)
+        values: Document = {**stored, "counts": counts, "findings": findings}
+        return cls(**values)

@@ -1,7 +1,5 @@
 """How much of a run's land could not emit at any wind, and why: found by trying a dry gale on it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from dustflux import EmissionModel, LimitingFactor, Surface
@@ -19,9 +17,9 @@ def closed_land(settings: Settings, plan: Plan, share: Share, mass: np.ndarray) 
     grid = plan.weather.grid
     land = np.nan_to_num(np.ravel(np.asarray(grid.area)) * share.surface.get("land_fraction", 1.0))
     factors = np.full(grid.size, LimitingFactor.EMITTING, np.int8)
-    for band in plan.weather.bands():
-        if (idle := np.flatnonzero((land[band] > 0) & ~(mass[band] > 0))).size:
-            factors[band][idle] = _in_a_gale(settings, share, plan.weather.on_band(band), idle)
+    for tile in plan.weather.least_tiles():
+        if (idle := np.flatnonzero((land[tile] > 0) & ~(mass[tile] > 0))).size:
+            factors[tile][idle] = _in_a_gale(settings, share, plan.weather.on_tile(tile), idle)
     erodible = land * np.nan_to_num(share.surface.get("erodible_fraction", 1.0), nan=1.0)
     areas = np.bincount(factors, erodible, len(LimitingFactor))
     areas[LimitingFactor.NOT_ERODIBLE] += np.sum(land - erodible)
@@ -29,7 +27,7 @@ def closed_land(settings: Settings, plan: Plan, share: Share, mass: np.ndarray) 
 
 
 def _in_a_gale(settings: Settings, share: Share, weather: Weather, cells: np.ndarray) -> np.ndarray:
-    """Return what closes some cells of a band at every one of a few steps, or else that they emit."""
+    """Return what closes some cells of a tile at every one of a few steps, or else that they emit."""
 
     def picked(fields: dict[str, np.ndarray], first: int) -> dict[str, np.ndarray]:
         return {name: values[first + cells] if values.ndim else values for name, values in fields.items()}
@@ -37,7 +35,7 @@ def _in_a_gale(settings: Settings, share: Share, weather: Weather, cells: np.nda
     surface = Surface(shape=cells.shape, **picked(share.surface, weather.first_cell))
     model = EmissionModel(surface, settings.scheme, diagnostics=["limiting_factor"], **settings.all_param())
     wanted = {*share.changing_weather, *share.changing_surface} - _GALE.keys()
-    land_state = replace(weather, feeds={name: feed for name, feed in weather.feeds.items() if name in wanted})
+    land_state = weather.only(*wanted)
     given = picked(share.fixed_weather, weather.first_cell)
     given |= {name: np.array(_GALE[name]) for name in given.keys() & _GALE}
     given |= {name: np.full(cells.size, _GALE[name], np.float32) for name in share.changing_weather if name in _GALE}

@@ -3,20 +3,16 @@
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import replace
-from functools import partial
+from operator import add
 
 from dustflux import InputError
-from dustflux_drivers.basics.crew import Crew
 from dustflux_drivers.basics.settings import Input, Settings
-from dustflux_drivers.basics.team import Communicator, OnRoot, Team
-from dustflux_drivers.jobs.replay.ending import write_outputs
-from dustflux_drivers.jobs.replay.read_ahead import threads_for
-from dustflux_drivers.jobs.replay.relay import Relay
+from dustflux_drivers.engine.workers import Communicator, Stopped, Workers
+from dustflux_drivers.jobs.replay.replay import Replay
 from dustflux_drivers.jobs.replay.run_files import RunFiles, as_begun
-from dustflux_drivers.jobs.replay.summary import Summary
+from dustflux_drivers.jobs.summary import Summary
 from dustflux_drivers.storage import handles
-from dustflux_drivers.weather.catalog import Catalog, list_inputs
+from dustflux_drivers.weather.catalog import Catalog, input_files, list_files
 from dustflux_kernels.compiler import load_compiler
 
 
@@ -53,31 +49,30 @@ def run(
     KeyboardInterrupt
         After SIGINT or SIGTERM, once a checkpoint is saved for ``resume=True``.
     """
-    team = Team(communicator)
+    workers = Workers(communicator)
     settings |= {name: value for name, value in (("inputs", inputs), ("output", output)) if value is not None}
-    with team.guarded(), handles.reading(), ExitStack() as cleanup:
-        chosen = team.together(lambda: _with_output(Settings.of(config, **settings)))
-        if chosen.resume:
-            chosen = chosen.in_edition(team.from_root(lambda: as_begun(chosen).edition))
-        listed = list_inputs(chosen, team)
-        files = OnRoot(team, lambda: RunFiles(chosen, Catalog.of_inputs(listed, chosen), cleanup))
-        if chosen.resume and (finished := files.ask(RunFiles.summary_if_finished)):
+    with workers.guarded(), handles.reading(), ExitStack() as cleanup:
+        chosen = workers.from_first(lambda: as_begun(_with_output(Settings.of(config, **settings))))
+        found = workers.from_first(lambda: input_files(chosen))
+        listed = workers.each(lambda own: [list_files([found[n] for n in workers.share(len(found), own)], chosen)], add)
+        files = workers.on_first(lambda: RunFiles(chosen, Catalog.of_inputs(listed, chosen), cleanup))
+        if chosen.resume and (finished := workers.from_first(lambda: files.summary_if_finished())):
             return finished
-        if not team.is_root:
+        if not workers.is_first:
             load_compiler()  # while the first rank plans
-        run_plan = files.ask(RunFiles.begin)
-        threads = threads_for(chosen.threads, run_plan.plan.weather, team.size)
-        in_one_folder = all(team.all_gather(run_plan.folder.lock.exists()))  # not so on a node's own disk
-        try:
-            relay = Relay(run_plan, team, threads, in_one_folder=in_one_folder)
-            ending = files.ask(partial(RunFiles.conclude, totals=relay.run(progress=progress)))
-            if in_one_folder:
-                advice = write_outputs(run_plan, ending, relay.first_steps, Crew(team, threads))
-            else:
-                advice = team.from_root(lambda: write_outputs(run_plan, ending, relay.first_steps, Crew()))
-        except OSError as error:
-            team.fail(OSError(f"Cannot finish {chosen.output}: {error}. Once that is mended, add --resume."), error)
-        return replace(ending.summary, advice=advice)
+        run_plan = workers.from_first(lambda: files.begin())
+        workers.add_threads(chosen.threads, run_plan.plan.weather)
+        replay = Replay(run_plan, workers, cleanup)
+        with workers.deferring_signals():
+            try:
+                totals = replay.compute(progress=progress)
+                masses = replay.write(*workers.from_first(lambda: files.conclude(totals)))
+                return workers.from_first(lambda: files.finish(masses))
+            except Stopped as stop:
+                done, count = replay.save(), len(run_plan.plan.weather.steps)
+                raise KeyboardInterrupt(f"Stopped after {done} of {count} steps. Add --resume to go on.") from stop
+            except OSError as error:
+                raise OSError(f"Cannot finish {chosen.output}: {error}. Once that is mended, add --resume.") from error
 
 
 def _with_output(settings: Settings) -> Settings:

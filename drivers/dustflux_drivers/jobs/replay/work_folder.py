@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Self
 
 from dustflux import InputError
+from dustflux_drivers.storage.stamps import InputChanged
 
-# What a run may leave in its folder: a leg's records and checkpoint, a worker's scratch files, and the call to stop.
-_OWN_FILE = re.compile(r"(records|checkpoint|bands|prepared|output|stop)(\.\d+)?")
+# What a run of any release may leave in its folder: a piece's records and checkpoint, and a worker's scratch files.
+_OWN_FILE = re.compile(r"(records|checkpoint|bands|prepared|output|stop)(?:\.(\d+))?(?:\.(\d+))?")
 
 
 @dataclass(frozen=True)
@@ -31,20 +32,21 @@ class WorkFolder:
         """The file that marks the folder as a run's."""
         return self.path / "lock"
 
-    def file(self, kind: str, number: int = 0) -> Path:
-        """Return a file of the leg with this first step, or of the worker with this number."""
-        path = self.path / (f"{kind}.{number}" if number else kind)
+    def file(self, kind: str, number: int = 0, cell: int = 0) -> Path:
+        """Return a file of the piece with this first step and cell, or of the worker with this number."""
+        path = self.path / (f"{kind}.{number}.{cell}" if cell else f"{kind}.{number}" if number else kind)
         assert _OWN_FILE.fullmatch(path.name)
         return path
 
-    def checkpoints(self) -> dict[int, Path]:
-        """Return the checkpoints, by their legs' first steps."""
-        return {int(path.suffix[1:] or 0): path for path in self._files() if path.stem == "checkpoint"}
+    def checkpoints(self) -> dict[tuple[int, int], Path]:
+        """Return the checkpoints, by their pieces' first steps and cells."""
+        matches = {path: _OWN_FILE.fullmatch(path.name) for path in self.path.glob("checkpoint*")}
+        return {(int(match[2] or 0), int(match[3] or 0)): path for path, match in matches.items() if match}
 
-    def clear(self, keeping: Collection[int] = ()) -> None:
-        """Remove all but the records and checkpoints of some legs. A checkpoint goes before its records."""
-        kept = {self.file(kind, first) for first in keeping for kind in ("records", "checkpoint")}
-        for path in sorted(set(self._files()) - kept):
+    def clear(self, keeping: Collection[tuple[int, int]] = ()) -> None:
+        """Remove all but the records and checkpoints of some pieces. A checkpoint goes before its records."""
+        kept = {self.file(kind, *piece) for piece in keeping for kind in ("records", "checkpoint")}
+        for path in sorted(set(self.files()) - kept):
             path.unlink()
         for interrupted in self.path.glob(".checkpoint.*.partial"):
             shutil.rmtree(interrupted)
@@ -62,16 +64,20 @@ class WorkFolder:
                 raise InputError(f"Another run is writing {self.path.with_suffix('')}.") from None
             except OSError:
                 pass  # some cluster file systems have no locks
-            has_failed = True
+            is_resumable = True
             try:
                 yield
-                has_failed = False
+                is_resumable = False
+            except InputChanged:
+                is_resumable = False  # what was saved may be a mix, too
+                raise
             finally:
                 with suppress(OSError):
-                    self.clear(keeping := self.checkpoints() if has_failed else {})
+                    self.clear(keeping := self.checkpoints() if is_resumable else {})
                     if not keeping:
                         self.lock.unlink()
                         self.path.rmdir()
 
-    def _files(self) -> list[Path]:
+    def files(self) -> list[Path]:
+        """Return the run's own files."""
         return [path for path in self.path.glob("*") if _OWN_FILE.fullmatch(path.name)]

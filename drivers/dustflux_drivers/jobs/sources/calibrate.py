@@ -12,14 +12,14 @@ from scipy import ndimage
 
 from dustflux import InputError
 from dustflux_drivers.basics.settings import Settings, as_config
-from dustflux_drivers.basics.team import Team
+from dustflux_drivers.engine.demand import scheme_demand
+from dustflux_drivers.engine.workers import Workers
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.grids.placement import locate
-from dustflux_drivers.jobs.replay.tile import scheme_demand
-from dustflux_drivers.jobs.replay.trial import Outcome, run_cases
 from dustflux_drivers.jobs.sources.evaluate import BASELINE, shown
 from dustflux_drivers.jobs.sources.events import WORLD, Events, on_world, world_atlas
 from dustflux_drivers.jobs.sources.pattern import Study
+from dustflux_drivers.jobs.trial import Outcome, run_cases
 from dustflux_drivers.storage import handles
 from dustflux_drivers.storage.target import check_targets, whole_file
 from dustflux_drivers.tables.table import TableOptions
@@ -33,7 +33,7 @@ LEAST_FACTOR, GREATEST_FACTOR = 0.1, 100.0
 
 
 def calibrate_to_sources(
-    settings: Settings, paths: Sequence[Path], options: TableOptions, config: Path, *, overwrite: bool, team: Team
+    settings: Settings, paths: Sequence[Path], options: TableOptions, config: Path, *, overwrite: bool, workers: Workers
 ) -> str | None:
     """Write the config, and its map beside it. Return the report on the first rank."""
     map_file = config.with_name(f"{config.stem}_sources.nc")
@@ -50,10 +50,10 @@ def calibrate_to_sources(
         Study.of(events, ~np.isnan(on_world(plan.weather.grid, np.zeros(plan.weather.grid.size))), _area(settings))
         return plan, events
 
-    with team.guarded(), handles.reading():
-        plan, events = team.from_root(prepare)
-        outcomes = run_cases(team, plan, [settings])
-        return team.on_root(lambda: _write(settings, plan, outcomes[0], events, config, map_file))
+    with workers.guarded(), handles.reading():
+        plan, events = workers.from_first(prepare)
+        outcomes = run_cases(workers, plan, [settings])
+        return workers.on_first(lambda: _write(settings, plan, outcomes[0], events, config, map_file))
 
 
 def _area(settings: Settings) -> str | None:

@@ -14,10 +14,10 @@ from dustflux.schemes import scheme_named
 from dustflux.sizes import to_all_sizes
 from dustflux_drivers.basics.choices import KOK_2021
 from dustflux_drivers.basics.settings import Settings, as_config
-from dustflux_drivers.basics.team import Team
 from dustflux_drivers.basics.timeaxis import DAY
-from dustflux_drivers.jobs.replay.tile import scheme_demand
-from dustflux_drivers.jobs.replay.trial import Outcome, run_cases
+from dustflux_drivers.engine.demand import scheme_demand
+from dustflux_drivers.engine.workers import Workers
+from dustflux_drivers.jobs.trial import Outcome, run_cases
 from dustflux_drivers.jobs.tuning.budget import WHOLE, coverage, extension, seasons_in, shortness
 from dustflux_drivers.jobs.tuning.reference import Reference, reference_mass
 from dustflux_drivers.places.regions import EVERYWHERE, Regions
@@ -39,17 +39,17 @@ class Goal:
     reference: Reference | None = None
 
 
-def calibrate(settings: Settings, goal: Goal, config: Path, *, overwrite: bool, team: Team) -> str | None:
+def calibrate(settings: Settings, goal: Goal, config: Path, *, overwrite: bool, workers: Workers) -> str | None:
     """Write a config that meets the goal, and return the report on the first rank. Earlier factors are replaced."""
     unscaled = replace(settings, scale={})
     if KOK_2021 in goal.targets:
         if len(goal.targets) > 1 or settings.regions not in (None, KOK_2021):
             raise InputError(f"--target {KOK_2021} has its own regions, and takes no other target.")
         unscaled, goal = replace(unscaled, regions=KOK_2021), Goal([])
-    with team.guarded(), handles.reading():
-        plan, regions, targets = team.from_root(lambda: _prepare(unscaled, goal, config, overwrite))
-        outcomes = run_cases(team, plan, [unscaled])
-        return team.on_root(lambda: _write(unscaled, config, outcomes[0], plan, regions, targets))
+    with workers.guarded(), handles.reading():
+        plan, regions, targets = workers.from_first(lambda: _prepare(unscaled, goal, config, overwrite))
+        outcomes = run_cases(workers, plan, [unscaled])
+        return workers.on_first(lambda: _write(unscaled, config, outcomes[0], plan, regions, targets))
 
 
 def _kilograms(text: str) -> float:

@@ -12,9 +12,9 @@ from dustflux.sizes import to_all_sizes
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.choices import ATLAS
 from dustflux_drivers.basics.settings import OptionalPath, Settings
-from dustflux_drivers.basics.team import Team
-from dustflux_drivers.jobs.replay.tile import scheme_demand
-from dustflux_drivers.jobs.replay.trial import Outcome, run_cases
+from dustflux_drivers.engine.demand import scheme_demand
+from dustflux_drivers.engine.workers import Workers
+from dustflux_drivers.jobs.trial import Outcome, run_cases
 from dustflux_drivers.jobs.tuning.budget import extension
 from dustflux_drivers.jobs.tuning.cases import MAX_CASES, check_parameters_used, scheme_case
 from dustflux_drivers.jobs.tuning.page import Page, picture_paths
@@ -32,15 +32,15 @@ def compare(
     names: list[str],
     series: Path | None,
     pictures: Path | None,
-    team: Team,
+    workers: Workers,
     *,
     same_total: bool = False,
 ) -> str | None:
     """Write the page and return the report on the first rank. Without names, every scheme that can run is taken."""
-    with team.guarded(), handles.reading():
-        plan, cases = team.from_root(lambda: _prepare(settings, names, [series, *picture_paths(pictures)]))
-        outcomes = run_cases(team, plan, list(cases.values()))
-        return team.on_root(
+    with workers.guarded(), handles.reading():
+        plan, cases = workers.from_first(lambda: _prepare(settings, names, [series, *picture_paths(pictures)]))
+        outcomes = run_cases(workers, plan, list(cases.values()))
+        return workers.on_first(
             lambda: _write(plan, dict(zip(cases, outcomes, strict=True)), settings.output, series, pictures, same_total)
         )
 

@@ -12,7 +12,7 @@ from dustflux import InputError
 from dustflux.sizes import WHOLE, SizeBins, transfer_matrix
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.documents import Document
-from dustflux_drivers.jobs.replay.summary import Summary
+from dustflux_drivers.jobs.summary import Summary
 from dustflux_drivers.jobs.tuning.budget import Budget, Part
 from dustflux_drivers.jobs.tuning.page import Page, picture_paths
 from dustflux_drivers.plots.maps import log_scale, map_panels
@@ -43,7 +43,9 @@ def write_report(file: Path, page: Path, pictures: Path | None, animation: Path 
 def report_page(output: RunOutput) -> Page:
     """Return the page."""
     try:
-        summary = Summary(**json.loads(output.attributes["dustflux_summary"]))
+        stated = output.attributes.get("dustflux_summary")  # of the files of --split, only the last has one
+        summary = Summary(**json.loads(stated)) if stated else None
+        notes = json.loads(output.attributes["dustflux_assumptions"])
         settings = json.loads(output.attributes["dustflux_settings"])
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{output.path} has lost the attributes that describe its run.") from None
@@ -53,8 +55,10 @@ def report_page(output: RunOutput) -> Page:
     kilograms = float(np.nansum(total * output.area))
 
     page = Page(f"Dust emission: {output.path.name}")
-    page.table(summary.facts())
-    if DELIVERY_MARK in output.attributes:
+    page.table(summary.facts() if summary else [("Total mass", f"{kilograms:.4e} kg")])
+    if summary is None:
+        page.text("The run wrote several files, and this is a part of it.")
+    elif DELIVERY_MARK in output.attributes:
         page.text(
             f"That is the whole run. This file is {output.attributes[DELIVERY_MARK]}, and holds {kilograms:.4e} kg, "
             "which the pictures and sizes show."
@@ -95,16 +99,17 @@ def report_page(output: RunOutput) -> Page:
         for label, mass in zip(bins.labels, np.ravel(masses), strict=True)
     ]
     page.table(rows, ("diameter", "kg", f"of all below {output.largest_diameter:g} µm"))
-    page.heading("Why cells did not emit")
-    page.text("Surface and wind are asked first, so a mask counts only where it held dust back.")
-    page.table(summary.reasons(), ("", "cell-steps", "share"))
-    if summary.closed_land:
-        page.heading("Land that could not emit at any wind")
-        page.table(summary.closed(), ("", "share of the land"))
+    if summary:
+        page.heading("Why cells did not emit")
+        page.text("Surface and wind are asked first, so a mask counts only where it held dust back.")
+        page.table(summary.reasons(), ("", "cell-steps", "share"))
+        if summary.closed_land:
+            page.heading("Land that could not emit at any wind")
+            page.table(summary.closed(), ("", "share of the land"))
+        page.heading("Fields")
+        page.table(summary.readings.items())
     page.heading("Assumptions")
-    page.items(summary.notes or ["none"])
-    page.heading("Fields")
-    page.table(summary.readings.items())
+    page.items(notes or ["none"])
     page.heading("Settings")
     page.table(_setting_rows(settings))
     return page

@@ -48,8 +48,8 @@ SABOTAGE = """
 import os, sys
 from mpi4py import MPI
 from dustflux_drivers.cli import main
-from dustflux_drivers.jobs.replay import stream
-from dustflux_drivers.jobs.replay import tile
+from dustflux_drivers.engine import emitter
+from dustflux_drivers.jobs.replay import replay
 def fail(*arguments):
     {failure}
 if MPI.COMM_WORLD.rank == 1:
@@ -61,9 +61,9 @@ sys.exit(main())
 @pytest.mark.parametrize(
     ("victim", "failure", "message"),
     [
-        ("tile.TileRun.advance", "raise ZeroDivisionError('in shared work')", "in shared work"),
-        ("stream.split_cells", "raise ZeroDivisionError('between messages')", "between messages"),
-        ("tile.TileRun.advance", "os.kill(os.getpid(), 9)", ""),
+        ("emitter.Emitter.advance", "raise ZeroDivisionError('in shared work')", "in shared work"),
+        ("replay.cut", "raise ZeroDivisionError('between messages')", "between messages"),
+        ("emitter.Emitter.advance", "os.kill(os.getpid(), 9)", ""),
     ],
 )
 def test_a_crash_on_one_rank_never_hangs(mpiexec, victim, failure, message):

@@ -13,7 +13,9 @@ import xarray as xr
 
 import dustflux_drivers
 from conftest import BIN
-from dustflux_drivers.jobs.replay import provenance, run_files, stream, tile
+from dustflux_drivers.engine import emitter
+from dustflux_drivers.jobs import provenance
+from dustflux_drivers.jobs.replay import replay, run_files
 from dustflux_drivers.storage import stored_state
 from files import BARE_SAND, era5, gusty, output, save, wrfout
 
@@ -22,12 +24,12 @@ RUN = ("run", "in.nc", *BARE_SAND, "--bins", "pm", "--checkpoint-every", "0")
 SIGNALLED = """
 import os, signal, sys
 from dustflux_drivers.cli import main
-from dustflux_drivers.jobs.replay import ending
-from dustflux_drivers.jobs.replay import stream
-from dustflux_drivers.jobs.replay import tile
+from dustflux_drivers.engine import emitter
+from dustflux_drivers.jobs.replay import publisher, replay
 from dustflux_drivers.outputs import cf
 from dustflux_drivers.outputs import spool
-stream._MOST_STEPS = 7
+from dustflux_drivers.storage import stored_state
+replay._MOST_STEPS = 7
 calls = 0
 def interrupted(*arguments, original={victim}, **options):
     global calls
@@ -53,9 +55,9 @@ def killer(victim, call, signal="SIGKILL", rank=0):
 
 
 def count_steps(monkeypatch):
-    taken, advance = [], tile.TileRun.advance
+    taken, advance = [], emitter.Emitter.advance
     monkeypatch.setattr(
-        tile.TileRun, "advance", lambda self, step, fields: taken.append(step) or advance(self, step, fields)
+        emitter.Emitter, "advance", lambda self, step, fields: taken.append(step) or advance(self, step, fields)
     )
     return taken
 
@@ -63,12 +65,12 @@ def count_steps(monkeypatch):
 @pytest.mark.parametrize(
     ("victim", "call", "signal", "flags", "redone"),
     [
-        ("tile.TileRun.advance", 3, "SIGKILL", [], 120),
-        ("tile.TileRun.advance", 60, "SIGKILL", ["--mean", "daily"], 64),
+        ("emitter.Emitter.advance", 3, "SIGKILL", [], 120),
+        ("emitter.Emitter.advance", 60, "SIGKILL", ["--mean", "daily"], 64),
         ("spool.Spool.sync", 5, "SIGKILL", ["--diagnostics"], 92),  # records are ahead of the checkpoint
         ("cf._write_time", 1, "SIGKILL", [], 0),
-        ("ending.put_in_place", 1, "SIGKILL", [], 0),
-        ("tile.TileRun.advance", 60, "SIGTERM", ["--checkpoint-every", "1000"], 57),
+        ("publisher.put_in_place", 1, "SIGKILL", [], 0),
+        ("emitter.Emitter.advance", 60, "SIGTERM", ["--checkpoint-every", "1000"], 57),
     ],
 )
 def test_a_killed_run_resumes_to_the_same_bytes(dustflux, weather, monkeypatch, victim, call, signal, flags, redone):
@@ -77,7 +79,7 @@ def test_a_killed_run_resumes_to_the_same_bytes(dustflux, weather, monkeypatch, 
         [sys.executable, *killer(victim, call, signal), *RUN, *flags, "-o", "out.nc"], capture_output=True
     )
     assert killed.returncode == {"SIGKILL": -9, "SIGTERM": 130}[signal]
-    assert Path("out.nc").exists() == (victim == "ending.put_in_place")
+    assert Path("out.nc").exists() == (victim == "publisher.put_in_place")
     taken = count_steps(monkeypatch)
     assert dustflux(*RUN, *flags, "-o", "out.nc", "--resume").out == unbroken
     assert len(taken) == redone
@@ -86,28 +88,40 @@ def test_a_killed_run_resumes_to_the_same_bytes(dustflux, weather, monkeypatch, 
 
 
 def test_the_number_of_ranks_may_change(dustflux, mpiexec, weather):
-    """With one record, the ranks share every step."""
+    """With one record, each rank takes a tile."""
     flags = *RUN, "--mean", "whole", "--resume"
     unbroken = dustflux(*flags, "-o", "whole.nc").out
     mpiexec(
-        2, *killer("tile.TileRun.advance", 40, rank=1), *flags, "-o", "out.nc", program=sys.executable, status="failure"
+        2,
+        *killer("emitter.Emitter.advance", 40, rank=1),
+        *flags,
+        "-o",
+        "out.nc",
+        program=sys.executable,
+        status="failure",
     )
     stopped = mpiexec(
-        3, *killer("tile.TileRun.advance", 30, "SIGTERM", 2), *flags, "-o", "out.nc", program=sys.executable, status=130
+        3,
+        *killer("emitter.Emitter.advance", 30, "SIGTERM", 1),
+        *flags,
+        "-o",
+        "out.nc",
+        program=sys.executable,
+        status=130,
     )
-    assert "Stopped after 70 of 120 steps" in stopped.err
+    assert re.search(r"Stopped after \d+ of 120 steps", stopped.err)
     assert mpiexec(2, *flags, "-o", "out.nc").out == unbroken
     assert Path("out.nc").read_bytes() == Path("whole.nc").read_bytes()
 
 
 @pytest.mark.parametrize("flags", [["--mean", "daily"], ["--diagnostics"]])
-def test_legs_resume_on_any_number_of_workers(dustflux, mpiexec, monkeypatch, flags):
+def test_pieces_resume_on_any_number_of_workers(dustflux, mpiexec, monkeypatch, flags):
     save(gusty(720, (3, 9)), "in.nc")
     flags = *RUN, *flags, "--resume"
     unbroken = dustflux(*flags, "-o", "whole.nc").out
     flags = *flags, "-o", "out.nc"
-    mpiexec(3, *killer("tile.TileRun.advance", 40, rank=1), *flags, program=sys.executable, status="failure")
-    stopped = mpiexec(2, *killer("tile.TileRun.advance", 30, "SIGTERM"), *flags, program=sys.executable, status=130)
+    mpiexec(3, *killer("emitter.Emitter.advance", 40, rank=1), *flags, program=sys.executable, status="failure")
+    stopped = mpiexec(2, *killer("emitter.Emitter.advance", 30, "SIGTERM"), *flags, program=sys.executable, status=130)
     assert len(list(Path("out.nc.partial").glob("checkpoint*"))) > 1
     done, taken = int(re.search(r"after (\d+) of 720", stopped.err)[1]), count_steps(monkeypatch)
     assert dustflux(*flags, "--threads", 4).out == unbroken
@@ -120,7 +134,15 @@ def test_a_signal_stops_every_thread_at_a_checkpoint(dustflux, monkeypatch):
     save(gusty(720, (3, 9)), "in.nc")
     flags = *RUN, "--checkpoint-every", "1000", "--resume"
     dustflux(*flags, "-o", "whole.nc")
-    command = [sys.executable, *killer("tile.TileRun.advance", 30, "SIGTERM"), *flags, "--threads", "3", "-o", "out.nc"]
+    command = [
+        sys.executable,
+        *killer("emitter.Emitter.advance", 30, "SIGTERM"),
+        *flags,
+        "--threads",
+        "3",
+        "-o",
+        "out.nc",
+    ]
     stopped = subprocess.run(command, capture_output=True, text=True)
     assert stopped.returncode == 130
     done, taken = int(re.search(r"after (\d+) of 720", stopped.stderr)[1]), count_steps(monkeypatch)
@@ -152,7 +174,7 @@ def test_a_full_disk_is_a_plain_error_and_can_be_resumed(dustflux, share):
 @pytest.fixture
 def interrupted(dustflux, weather, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(stream, "_MOST_STEPS", 7)
+        patch.setattr(replay, "_MOST_STEPS", 7)
         patch.setattr(run_files.RunFiles, "conclude", lambda *arguments, **more: os.write(-1, b""))
         dustflux(*RUN, "-o", "out.nc", status=1)
 
@@ -268,5 +290,30 @@ def test_a_state_that_does_not_fit_is_refused(dustflux, refused, monkeypatch):
         "run", *later, "--initial-state", "state.nc", "--param", "drying_time=1e6"
     )
     assert "a gap of 18 h" in dustflux("run", *later, "--initial-state", "state.nc").out
-    monkeypatch.setattr(stored_state, "CHECKPOINT_VERSION", 0)
-    assert "has state version 1" in refused("run", *later, "--initial-state", "state.nc", "--overwrite")
+    monkeypatch.setattr(stored_state, "STATE_VERSION", 0)
+    assert "has state version 3" in refused("run", *later, "--initial-state", "state.nc", "--overwrite")
+
+
+def test_a_signal_during_the_last_write_stops_all_ranks(dustflux, mpiexec, weather, monkeypatch):
+    unbroken = dustflux(*RUN, "-o", "whole.nc").out
+    flags = *RUN, "--checkpoint-every", "1000", "-o", "out.nc", "--resume"
+    stopped = mpiexec(2, *killer("cf._write_time", 1, "SIGTERM"), *flags, program=sys.executable, status=130)
+    assert stopped.err.count("Stopped after 120 of 120") == 1
+    assert not Path("out.nc").exists()
+    taken = count_steps(monkeypatch)
+    assert (dustflux(*flags).out, taken) == (unbroken, [])
+
+
+@pytest.mark.parametrize("victim", ["cf._write_time", "publisher.put_in_place", "stored_state.StoredState.write"])
+def test_a_kill_around_the_saving_of_the_state_resumes(dustflux, weather, victim):
+    flags = "run", "in.nc", *BARE_SAND, "--initial-state", "state.nc", "--save-state", "state.nc", "--resume"
+    dustflux(*flags, "--end", "2020-03-02", "-o", "first.nc")
+    flags, first_state = [*flags, "--start", "2020-03-03", "-o", "out.nc"], Path("state.nc").read_bytes()
+    unbroken, files = dustflux(*flags).out, [output("out.nc").dust_emission, output("state.nc").time_since_rain]
+    Path("out.nc").unlink()
+    Path("state.nc").write_bytes(first_state)
+    assert subprocess.run([sys.executable, *killer(victim, 1), *flags]).returncode == -9
+    assert dustflux(*flags).out == unbroken
+    xr.testing.assert_equal(output("out.nc").dust_emission, files[0])
+    xr.testing.assert_equal(output("state.nc").time_since_rain, files[1])
+    assert not Path("out.nc.partial").exists()

@@ -3,13 +3,10 @@
 import math
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from dustflux import LimitingFactor
-from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.notes import worded
+from dustflux_drivers.engine.totals import Totals
 from dustflux_drivers.grids.land import unlikely_sources
-from dustflux_drivers.jobs.replay.counts import Counts
 from dustflux_drivers.weather.plan import Plan
 
 _REASONS = {
@@ -52,8 +49,9 @@ class Summary:
     closed_land: dict[str, float] = field(default_factory=dict)  # shares of the land that no wind could erode
 
     @classmethod
-    def of(cls, scheme: str, plan: Plan, mass: np.ndarray, counts: Counts, findings: Findings) -> "Summary":
-        """Sum up a run, given each cell's mass in kg m-2."""
+    def of(cls, scheme: str, plan: Plan, totals: Totals, first: int = 0) -> "Summary":
+        """Sum up a run that began at step `first`."""
+        mass, counts, findings = totals.mass.sum(axis=0), totals.counts, totals.findings
         grid, steps = plan.weather.grid, plan.weather.steps
         assert grid.area is not None
         flux, step, cell = counts.peak
@@ -61,7 +59,7 @@ class Summary:
         return cls(
             scheme,
             grid.describe(),
-            steps.describe(),
+            steps.part(slice(first, None)).describe(),
             math.fsum(mass[emitted] * grid.area.ravel()[emitted]),
             flux,
             grid.place(cell) if flux else "",

@@ -1,4 +1,4 @@
-"""What a run counts along the way. It comes out the same for any tiling."""
+"""What a run counts along the way. It comes out the same however the run is cut into pieces."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dustflux import LimitingFactor
+from dustflux_drivers.basics.findings import Findings
 from dustflux_kernels.tally import QUANTA
 
 
@@ -34,7 +35,17 @@ class Counts:
     cell_steps: np.ndarray = field(default_factory=lambda: np.zeros(len(LimitingFactor), np.int64))
     peak: Peak = field(default_factory=Peak)
 
-    @classmethod
-    def joined(cls, parts: list["Counts"]) -> "Counts":
-        """Return the counts of several tiles or periods together."""
-        return cls(np.sum([part.cell_steps for part in parts], axis=0), highest(*(part.peak for part in parts)))
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """What some pieces have come to. In whatever order they are joined, the bits are the same."""
+
+    mass: np.ndarray  # kg m-2 by cell, in exact parts
+    counts: Counts
+    findings: Findings
+
+    def joined(self, other: "Totals") -> "Totals":
+        """Return the totals of both."""
+        peak = highest(self.counts.peak, other.counts.peak)
+        counts = Counts(self.counts.cell_steps + other.counts.cell_steps, peak)
+        return Totals(self.mass + other.mass, counts, Findings.joined([self.findings, other.findings]))

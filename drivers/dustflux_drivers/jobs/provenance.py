@@ -10,12 +10,14 @@ from dustflux.schemes import scheme_named
 from dustflux_drivers.basics.choices import ATLAS
 from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.settings import PATH_KEYS, Settings, names_no_file, split_surface
-from dustflux_drivers.jobs.replay.summary import Summary
+from dustflux_drivers.jobs.summary import Summary
 from dustflux_drivers.storage.marks import LARGEST_DIAMETER_MARK, OWN_OUTPUT_MARK
+from dustflux_drivers.storage.stamps import stamp_of
 from dustflux_drivers.weather.catalog import Catalog
 
-_NO_EFFECT_ON_VALUES = ("output", "save_state", "overwrite", "resume", "checkpoint_every", "threads")
+_NO_EFFECT_ON_VALUES = ("output", "save_state", "save_state_at", "overwrite", "resume", "checkpoint_every", "threads")
 _SETTING = "the setting "  # the keys of an identity are stored in checkpoints
+PERIOD = (_SETTING + "start", _SETTING + "end")
 VERSION = "the version of dustflux"
 
 
@@ -48,12 +50,9 @@ def identity(settings: Settings, catalog: Catalog) -> Document | None:
     if names_no_file(settings.onto):
         known["the spacing of --onto"] = settings.onto
     known["the order of the surface files"] = [str(Path(name).resolve()) for name in recorded["surface"]]
+    stamps = catalog.stamps()
     for path in (*catalog.paths, *side_inputs(settings)):
-        parts = [part.stat() for part in (sorted(path.rglob("*")) if path.is_dir() else [path]) if part.is_file()]
-        known[str(path.resolve())] = [
-            sum(part.st_size for part in parts),
-            max((part.st_mtime_ns for part in parts), default=0),
-        ]
+        known[str(path.resolve())] = list((stamps.get(path.absolute()) or stamp_of(path))[:2])
     return known | {VERSION: __version__}
 
 

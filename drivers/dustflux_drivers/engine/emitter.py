@@ -1,0 +1,127 @@
+"""The online model on a tile of a plan, and the records that come of it."""
+
+import numpy as np
+
+from dustflux import EmissionModel, LimitingFactor, ModelState, Surface
+from dustflux.schemes import scheme_named
+from dustflux.sizes import WHOLE, transfer_matrix
+from dustflux_drivers.basics.findings import Findings
+from dustflux_drivers.basics.settings import Settings
+from dustflux_drivers.engine.totals import Counts, Peak, Totals, highest, no_mass
+from dustflux_drivers.outputs.periods import Periods
+from dustflux_drivers.weather.plan import Plan
+from dustflux_drivers.weather.stepping import Fields
+from dustflux_kernels.outputs import clear_missing
+from dustflux_kernels.tally import add_mass, add_mass_exactly, count_codes
+
+_VALID = "valid_time_fraction"
+
+
+def fixed_shares(settings: Settings) -> np.ndarray | None:
+    """Return each bin's share of the flux, if a model's file can be made from the total alone."""
+    bins = settings.size_bins()
+    if settings.format == "cf" or settings.mean or bins is None or scheme_named(settings.scheme).own_bins:
+        return None
+    return transfer_matrix(WHOLE, bins)[:, 0].astype(np.float32)
+
+
+class Emitter:
+    """Steps the model for one of the plan's cases. Sums stay per cell, so that no result depends on the tiling."""
+
+    def __init__(self, settings: Settings, plan: Plan, tile: slice, case: int = 0) -> None:
+        self._share, self._tile, self._steps = plan.shares[case].on_tile(tile), tile, plan.weather.steps
+        self._grid_size = plan.weather.grid.size
+        self.model = EmissionModel(
+            Surface(shape=(tile.stop - tile.start,), **self._share.surface),
+            settings.scheme,
+            bins=settings.size_bins(),
+            elements=settings.elements,
+            diagnostics=settings.diagnostics or ["limiting_factor"],
+            threads=1,
+            **settings.all_param(),
+        )
+        self.mass = no_mass(self.model.surface.size)
+        self.counts = Counts()
+        self._surface_day: int | None = None
+        self._cleared = 0  # cells of the latest step whose missing flux became zero
+
+    def advance(self, step: int, fields: Fields) -> np.ndarray:
+        """Take one step, count it and return its flux."""
+        if self._share.changing_surface and self._surface_day != self._steps.days[step]:
+            self.model.update_surface(**self._share.surface_in(fields))
+            self._surface_day = self._steps.days[step]
+        flux = self.step_model(self._steps.since_before(step), fields)
+        cell_steps, factors = self.counts.cell_steps, self.model.diagnostics["limiting_factor"]
+        missing_before, self._cleared = cell_steps[LimitingFactor.MISSING_INPUT], 0
+        count_codes(cell_steps, factors)
+        if cell_steps[LimitingFactor.MISSING_INPUT] > missing_before:  # land models have no weather at sea
+            self._cleared = clear_missing(flux, factors, self.model.never_emits)
+            cell_steps[LimitingFactor.MISSING_INPUT] -= self._cleared
+            cell_steps[LimitingFactor.NOT_ERODIBLE] += self._cleared
+        if (cell := add_mass_exactly(self.mass, flux, float(self._steps.durations[step]))) >= 0:
+            self.counts.peak = highest(self.counts.peak, Peak(float(flux[cell]), step, self._tile.start + cell))
+        return flux
+
+    def step_model(self, dt: float, fields: Fields) -> np.ndarray:
+        """Take a step that counts for nothing."""
+        weather = {name: fields[name] for name in self._share.changing_weather}
+        return self.model.step(dt, **weather, **self._share.fixed_weather)
+
+    def totals(self, findings: Findings) -> Totals:
+        """Return what the steps have come to."""
+        mass = no_mass(self._grid_size)
+        mass[:, self._tile] = self.mass
+        return Totals(mass, self.counts, findings)
+
+
+class Recorder(Emitter):
+    """Also turns the fluxes into output records."""
+
+    def __init__(self, settings: Settings, plan: Plan, tile: slice, periods: Periods) -> None:
+        super().__init__(settings, plan, tile)
+        self._periods, self._writes_diagnostics = periods, settings.diagnostics
+        self._holds_sizes = fixed_shares(settings) is None
+        self._sums: Fields = {}
+
+    def record(self, step: int, flux: np.ndarray) -> Fields | None:
+        """Return the output record that the step just taken completes, if any."""
+        model, record = self.model, {"dust_emission": flux}
+        if model.bins and self._holds_sizes:
+            record["dust_emission_by_size"] = model.by_size(flux)
+            if self._cleared:  # their shares may be missing too
+                np.copyto(record["dust_emission_by_size"], 0, where=model.never_emits)
+        if model.elements:
+            record |= {
+                f"dust_emission_{name}": part for name, part in zip(model.elements, model.by_element(flux), strict=True)
+            }
+        if self._periods.are_means:
+            return self._add_to_mean(record, step)
+        if self._writes_diagnostics:
+            for name, values in model.diagnostics.items():
+                record[name] = values.copy() if values.dtype.kind == "i" else np.where(np.isinf(values), np.nan, values)
+        return record
+
+    def snapshot(self) -> Fields:
+        """Return all that each cell remembers."""
+        return {"time_since_rain": self.model.get_state().time_since_rain, "mass": self.mass, **self._sums}
+
+    def restore(self, snapshot: Fields) -> None:
+        """Continue from a snapshot."""
+        self._sums = {name: np.array(values, order="C") for name, values in snapshot.items()}
+        self.model.set_state(ModelState(self._sums.pop("time_since_rain")))
+        self.mass = self._sums.pop("mass")
+
+    def _add_to_mean(self, record: Fields, step: int) -> Fields | None:
+        valid = np.isfinite(record["dust_emission"])
+        for name, values in (record | {_VALID: valid.astype(np.float32)}).items():
+            if name not in self._sums:
+                self._sums[name] = np.zeros(values.shape)
+            add_mass(self._sums[name].ravel(), values.ravel(), float(self._steps.durations[step]))
+            if name.removeprefix("dust_emission_") in self.model.elements:
+                self._sums[name][valid & np.isnan(values)] = np.nan  # dust from soil of unknown composition
+        if not (seconds := self._periods.seconds_ending_with(step)):
+            return None
+        means, self._sums = {name: (total / seconds).astype(np.float32) for name, total in self._sums.items()}, {}
+        for name in means.keys() - {_VALID}:
+            means[name][..., means[_VALID] == 0] = np.nan
+        return means
