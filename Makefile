@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
 
-.PHONY: atlas demo test test-lowest lint bench
+.PHONY: atlas demo test test-lowest lint bench bench-quick
 
 demo: .venv/installed-core
 	$(BIN)/dustflux demo
@@ -23,7 +23,11 @@ lint: .venv/installed-all
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench-quick: .venv/installed-all
+	$(BIN)/python benchmarks/real_earth.py --quick
+
 bench: .venv/installed-all
+	$(BIN)/python benchmarks/real_earth.py
 	$(BIN)/python benchmarks/step.py
 	$(BIN)/python benchmarks/sizes.py
 	$(BIN)/python benchmarks/from_fortran.py

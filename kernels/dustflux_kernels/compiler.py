@@ -1,7 +1,8 @@
 """Compiler flags and the on-disk cache, for every kernel."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -31,6 +32,26 @@ def cell_loop(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **FLAGS)(function))
     except RuntimeError:  # numba found no writable cache folder
         return cast(Function, numba.njit(**FLAGS)(function))
+
+
+@contextmanager
+def on_first_compiling(tell: Callable[[], object]) -> Iterator[None]:
+    """Call a function if a kernel is not in the cache, before it is compiled."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        has_told = False
+
+        def on_start(self, started: Any) -> None:
+            if not self.has_told and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+                self.has_told = True
+                tell()
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 def load_compiler() -> None:

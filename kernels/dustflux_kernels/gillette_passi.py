@@ -3,7 +3,20 @@
 import numpy as np
 
 from dustflux_kernels import ranges
-from dustflux_kernels.cells import ONE, ZERO, Cells, Range, at, given, outside, positive_part, single, store
+from dustflux_kernels.cells import (
+    BLOCK,
+    ONE,
+    ZERO,
+    Cells,
+    Range,
+    at,
+    given,
+    index,
+    outside,
+    positive_part,
+    single,
+    store,
+)
 from dustflux_kernels.compiler import cell_formula, cell_loop
 from dustflux_kernels.elementary import exp
 from dustflux_kernels.fecan import Moisture, moisture_factor
@@ -22,18 +35,24 @@ def gillette_passi(speed: float, threshold: float) -> float:
 
 
 @cell_formula
-def weibull_mean(speed: float, threshold: float, log_table: Cells, last_ratio: float) -> float:
+def _look_up(log_table: Cells, positions: np.ndarray, logs: np.ndarray, count: int) -> None:
+    """Interpolate ln g at some places in its table. Beyond its end, any value will do."""
+    for own in range(count):
+        position = positions[own] if (positions[own] >= ZERO) & (positions[own] < _TABLE_END) else ZERO
+        row = np.uint32(np.int32(position))
+        weight = position - single(np.int32(row))
+        logs[own] = (ONE - weight) * at(log_table, index(row)) + weight * at(log_table, index(row) + index(1))
+
+
+@cell_formula
+def weibull_mean(speed: float, threshold: float, position: float, log_shape_factor: float) -> float:
     """Return the mean of `gillette_passi` over a Weibull distribution whose mean is `speed`.
 
-    That is u^4 g(ut/u); `log_table` holds ln g at even steps of ut/u from 0 to `last_ratio`.
+    That is u^4 g(ut/u). A table holds ln g at even steps of ut/u, and `position` is the place in it.
     """
-    position = threshold / speed * (_TABLE_END / last_ratio)
-    inside = position < _TABLE_END
-    index = int(position if inside else ZERO)
-    weight = position - single(index)
-    shape_factor = exp((ONE - weight) * at(log_table, index) + weight * at(log_table, index + 1))
-    missing = speed != speed or threshold != threshold
-    return speed * speed * speed * speed * shape_factor if inside else single(np.nan if missing else 0.0)
+    mean = speed * speed * speed * speed * exp(log_shape_factor)
+    missing = (speed != speed) | (threshold != threshold)
+    return mean if position < _TABLE_END else single(np.nan) if missing else ZERO
 
 
 @cell_loop
@@ -56,24 +75,36 @@ def emit(
     """
     use_widest_vectors()
     impossible = False
-    for cell in range(outputs.flux.size):
-        speed = at(speeds, cell)
-        threshold = at(onset, cell) * moisture_factor(moisture, cell)
-        if given(weibull_table):
-            lifting = weibull_mean(speed, threshold, weibull_table, single(last_ratio))
-        else:
-            lifting = gillette_passi(speed, threshold)
-        open_share, closed_by = advance_masks(masks, cell)
-        flux = coefficient[cell] * open_share * lifting
+    thresholds, positions, logs = np.empty(BLOCK, np.float32), np.empty(BLOCK, np.float32), np.empty(BLOCK, np.float32)
+    block = BLOCK if given(weibull_table) else max(outputs.flux.size, 1)
+    for start in range(0, outputs.flux.size, block):
+        count = min(block, outputs.flux.size - start)
+        if given(weibull_table):  # the look-up has a loop of its own, so that the others can use vectors
+            for own in range(count):
+                cell = index(start + own)
+                thresholds[own] = at(onset, cell) * moisture_factor(moisture, cell)
+                positions[own] = thresholds[own] / at(speeds, cell) * (_TABLE_END / single(last_ratio))
+            _look_up(weibull_table, positions, logs, count)
+        for own in range(count):
+            cell = index(start + own)
+            speed = at(speeds, cell)
+            if given(weibull_table):
+                threshold = thresholds[own]
+                lifting = weibull_mean(speed, threshold, positions[own], logs[own])
+            else:
+                threshold = at(onset, cell) * moisture_factor(moisture, cell)
+                lifting = gillette_passi(speed, threshold)
+            open_share, closed_by = advance_masks(masks, cell)
+            flux = coefficient[cell] * open_share * lifting
 
-        windy = (speed > at(onset, cell)) | (lifting > ZERO)
-        otherwise = MOIST_SOIL if given(moisture.volumetric) else WEAK_WIND
-        store_flux(outputs, cell, flux, coefficient[cell] > ZERO, windy, closed_by, otherwise)
-        store(outputs.friction_velocity, cell, drag[cell] * speed)
-        store(outputs.threshold_friction_velocity, cell, drag[cell] * threshold)
-        impossible |= (
-            outside(speeds, cell, speed_range)
-            | outside(moisture.volumetric, cell, ranges.FRACTION)
-            | impossible_masks(masks, cell)
-        )
+            windy = (speed > at(onset, cell)) | (lifting > ZERO)
+            otherwise = MOIST_SOIL if given(moisture.volumetric) else WEAK_WIND
+            store_flux(outputs, cell, flux, coefficient[cell] > ZERO, windy, closed_by, otherwise)
+            store(outputs.friction_velocity, cell, drag[cell] * speed)
+            store(outputs.threshold_friction_velocity, cell, drag[cell] * threshold)
+            impossible |= (
+                outside(speeds, cell, speed_range)
+                | outside(moisture.volumetric, cell, ranges.FRACTION)
+                | impossible_masks(masks, cell)
+            )
     return impossible

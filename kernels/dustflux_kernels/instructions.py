@@ -38,6 +38,24 @@ def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     return types.float32(types.float32, types.float32, types.float32), generate
 
 
+@intrinsic
+def prefetch(typing_context: Any, array: Any, place: Any) -> Any:
+    """Have the processor begin to fetch a value of a contiguous array. A place beyond its end does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        byte, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        fetch = builder.module.declare_intrinsic(
+            "llvm.prefetch", [byte], ir.FunctionType(ir.VoidType(), [byte, *[number] * 3])
+        )
+        for_reading, into_every_cache, as_data = number(0), number(3), number(1)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), byte)
+        builder.call(fetch, [address, for_reading, into_every_cache, as_data])
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), generate
+
+
 def _ask_for_wide_vectors(function: ir.Function) -> None:
     set.add(function.attributes, '"prefer-vector-width"="512"')  # llvmlite's own add knows only keywords
 

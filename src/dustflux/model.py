@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from dustflux import elements as chemistry
 from dustflux.errors import InputError, unknown
 from dustflux.fields import SURFACE_FIELDS, WEATHER_FIELDS, Field, Need
+from dustflux.live_cells import LiveCells, OnLiveCells
 from dustflux.rain_clock import RainClock, RainPeriod, rain_memory
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
-from dustflux.schemes.base import Step
+from dustflux.schemes.base import Scheme, Step
 from dustflux.sizes import WHOLE, SizeBins, size_bins, transfer_matrix
 from dustflux.state import STATE_VERSION, ModelState
 from dustflux.surface import Surface
@@ -57,6 +58,9 @@ class EmissionModel:
     rain_period : float, optional
         Judge rain by its total in periods of so many seconds, not step by step. With steps of minutes, take 3600:
         else a few drops shut a cell for days.
+    skip_idle : bool
+        Do no work on the cells that can never emit, such as the sea. They give 0 whatever their weather is, missing or
+        impossible, and keep no record of rain.
     **parameters
         The scheme's parameters, where they differ from its defaults.
 
@@ -78,6 +82,7 @@ class EmissionModel:
         diagnostics: bool | Collection[str] = False,
         threads: int | str = 1,
         rain_period: float | None = None,
+        skip_idle: bool = False,
         **parameters: object,
     ) -> None:
         if not isinstance(surface, Surface):
@@ -86,7 +91,7 @@ class EmissionModel:
         self.scheme = scheme
         self.parameters = scheme_class.parameter_class.from_mapping(parameters)
         self.elements = chemistry.symbols(elements)
-        self._threads = min(thread_count(threads), surface.size)
+        self._threads, self._skips_idle = thread_count(threads), skip_idle
         self._stand_on(surface)
         self._mass = np.zeros(surface.size) if "cell_area" in surface else None
         self._clock = RainClock(surface.size, rain_memory(self.parameters))
@@ -121,14 +126,20 @@ class EmissionModel:
         kind, parameters = scheme_named(self.scheme), self.parameters
         _require(kind.surface_needs(parameters), surface.fields, f"The surface for {self.scheme}")
         _require(chemistry.needs(self.elements), surface.fields, "For its elements, the surface")
-        self._scheme = (
-            Threaded(kind, surface, parameters, self._threads) if self._threads > 1 else kind(surface, parameters)
-        )
+
+        def build(own: Surface) -> Scheme | Threaded:
+            threads = min(self._threads, own.size)
+            return Threaded(kind, own, parameters, threads) if threads > 1 else kind(own, parameters)
+
+        self._scheme: Scheme | Threaded | OnLiveCells = build(surface)
         self.surface, self.weather_needs = surface, kind.weather_needs(parameters, surface)
         self._composition = chemistry.mass_fractions(surface, self.elements).astype(np.float32)
         self._scale = surface.cells("scale_factor").astype(np.float32) if "scale_factor" in surface else None
         self._accepted_names: tuple[str, ...] | None = None
         self.__dict__.pop("never_emits", None)
+        if self._skips_idle and not (live := LiveCells(~self.never_emits.ravel(surface.order))).are_all:
+            self._scheme = OnLiveCells(live, surface, build)
+            self._scale = None if self._scale is None else live.spread(live.pick(self._scale))
 
     def step(self, dt: float, *, out: np.ndarray | None = None, **weather: ArrayLike) -> np.ndarray:
         """Advance the model and return the dust flux in kg m-2 s-1.

@@ -50,12 +50,12 @@ class Surface:
     def __repr__(self) -> str:
         return f"Surface(shape={self.shape}, fields={list(self.fields)})"
 
-    def part(self, cells: slice) -> "Surface":
-        """Return the flat surface of a run of cells, counted in the model's order."""
+    def part(self, cells: slice | np.ndarray) -> "Surface":
+        """Return the flat surface of some cells, counted in the model's order."""
         fields = {
             name: values.ravel(self.order)[cells] if values.ndim else values for name, values in self.fields.items()
         }
-        return Surface(shape=(cells.stop - cells.start,), **fields)
+        return Surface(shape=(cells.stop - cells.start if isinstance(cells, slice) else cells.size,), **fields)
 
     def cells(self, name: str, default: float | None = None) -> np.ndarray:
         """Return a field as a flat float64 array in the model's order; `default` stands in if it is absent."""

@@ -52,10 +52,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     tune_process()
     from dustflux import InputError
     from dustflux_drivers.engine.workers import RankFailure
+    from dustflux_kernels.compiler import on_first_compiling
 
     previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        return int(options.command(options) or 0)
+        with on_first_compiling(_tell_of_compiling):
+            return int(options.command(options) or 0)
     except InputError as error:
         return _complain(error, BAD_INPUT)
     except BrokenPipeError:  # the reader of our output, such as head, has gone
@@ -67,6 +69,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _complain(str(error) or "Interrupted.", INTERRUPTED)
     finally:
         signal.signal(signal.SIGTERM, previous_handler)
+
+
+def _tell_of_compiling() -> None:
+    """Explain the wait to a person, or in the log of `compare`, which waits longest."""
+    if sys.stderr.isatty() or sys.argv[1:2] == ["compare"]:
+        _complain("compiling for this processor, which takes a second or two for each scheme and is done only once", 0)
 
 
 def _complain(message: object, status: int) -> int:

@@ -103,6 +103,7 @@ contains
       call choose("preset", unless_none(preset))
       call choose("bins", "gocart")
       call choose("rain_period", "3600")
+      call choose("skip_idle", "true")
       call choose("ignore_unused", "true")
       call choose("green_fraction.units", "%")
       call choose("date", date(1:10))

@@ -66,7 +66,10 @@ class Session:
                 self._factors, self._model_date = fields.factors(list(self._surface.values())), fields.date
                 maps = {name: fields.flat(name) for name in fields.given if name in SURFACE_FIELDS}
                 surface = Surface(shape=(self.cells,), **maps | self._maps([*self._surface, *self._factors]))
-                self._model = EmissionModel(surface, settings.scheme, **self._options, **settings.all_param())
+                options = dict(self._options)
+                if any(source.is_daily for source in self._surface.values()):  # an idle cell may wake, and be wet
+                    options.pop("skip_idle", None)
+                self._model = EmissionModel(surface, settings.scheme, **options, **settings.all_param())
         return self._model
 
     @property
@@ -326,5 +329,6 @@ _MODEL_OPTIONS: dict[str, Callable[[object], object]] = {
     "elements": lambda value: value,
     "threads": lambda value: thread_count(int(str(value)) if str(value).isdecimal() else str(value)),
     "diagnostics": lambda value: _switch("diagnostics", value),
+    "skip_idle": lambda value: _switch("skip_idle", value),
     "rain_period": _seconds,
 }

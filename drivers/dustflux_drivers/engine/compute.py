@@ -17,7 +17,7 @@ def compute(
 ) -> Iterator[tuple[int, Fields, list[np.ndarray]]]:
     """Yield each step that is left of a piece, with its weather and the flux of each emitter.
 
-    A piece that has begun needs emitters that were restored from its checkpoint.
+    Both are of the tile's live cells. A piece that has begun needs emitters that were restored from its checkpoint.
     """
     if emitters and piece.next_step == piece.first:
         warm_up(plan, piece.tile, piece.first, emitters)
@@ -34,11 +34,12 @@ def warm_up(plan: Plan, tile: slice, step: int, emitters: Sequence[Emitter]) -> 
     """
     history = [(plan.lead_in, len(plan.lead_in.steps))] if plan.lead_in else []
     history.append((plan.weather, step))
+    cells, size = plan.weather.cells_of(tile), plan.weather.live_in(tile).size
     since = plan.weather.steps.before(step) - plan.memory
     if plan.initial_state and since <= history[0][0].steps.times[0]:
         for emitter in emitters:
-            emitter.model.set_state(ModelState(plan.initial_state.time_since_rain[tile]))
-    unknown = dict.fromkeys(plan.weather.feeds, np.full(tile.stop - tile.start, np.nan, np.float32))
+            emitter.model.set_state(ModelState(plan.initial_state.time_since_rain[cells]))
+    unknown = dict.fromkeys(plan.weather.feeds, np.full(size, np.nan, np.float32))
     for weather, stop in history:
         rain = weather.only("precipitation_rate").on_tile(tile)
         for earlier in range(int(np.searchsorted(rain.steps.times, since)), stop):

@@ -43,8 +43,9 @@ def scheme_demand(settings: Settings) -> Demand:
     return Demand(settings.scheme, surface, weather, erodible, cautions, scale, rain_memory(parameters), forgets)
 
 
-def _erodible(settings: Settings, surface: Surface) -> np.ndarray:
-    return EmissionModel(surface, settings.scheme, **settings.all_param()).can_emit
+def _erodible(settings: Settings, surface: Surface) -> tuple[np.ndarray, np.ndarray]:
+    model = EmissionModel(surface, settings.scheme, **settings.all_param())
+    return model.can_emit, ~model.never_emits | settings.diagnostics  # those are wanted at sea, too
 
 
 def _scale_by_region(settings: Settings, grid: Grid) -> np.ndarray:

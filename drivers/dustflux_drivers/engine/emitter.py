@@ -26,13 +26,13 @@ def fixed_shares(settings: Settings) -> np.ndarray | None:
 
 
 class Emitter:
-    """Steps the model for one of the plan's cases. Sums stay per cell, so that no result depends on the tiling."""
+    """Steps the model on a tile's live cells, for one of the plan's cases. Sums stay by cell until the end."""
 
     def __init__(self, settings: Settings, plan: Plan, tile: slice, case: int = 0) -> None:
-        self._share, self._tile, self._steps = plan.shares[case].on_tile(tile), tile, plan.weather.steps
-        self._grid_size = plan.weather.grid.size
+        self._tile, self._grid_size, self._steps = tile, plan.weather.grid.size, plan.weather.steps
+        self.live, self._share = plan.weather.live_in(tile), plan.shares[case].on_tile(plan.weather.cells_of(tile))
         self.model = EmissionModel(
-            Surface(shape=(tile.stop - tile.start,), **self._share.surface),
+            Surface(shape=(self.live.size,), **self._share.surface),
             settings.scheme,
             bins=settings.size_bins(),
             elements=settings.elements,
@@ -54,12 +54,15 @@ class Emitter:
         cell_steps, factors = self.counts.cell_steps, self.model.diagnostics["limiting_factor"]
         missing_before, self._cleared = cell_steps[LimitingFactor.MISSING_INPUT], 0
         count_codes(cell_steps, factors)
+        cell_steps[LimitingFactor.NOT_ERODIBLE] += self.live.total - self.live.size
         if cell_steps[LimitingFactor.MISSING_INPUT] > missing_before:  # land models have no weather at sea
             self._cleared = clear_missing(flux, factors, self.model.never_emits)
             cell_steps[LimitingFactor.MISSING_INPUT] -= self._cleared
             cell_steps[LimitingFactor.NOT_ERODIBLE] += self._cleared
         if (cell := add_mass_exactly(self.mass, flux, float(self._steps.durations[step]))) >= 0:
-            self.counts.peak = highest(self.counts.peak, Peak(float(flux[cell]), step, self._tile.start + cell))
+            self.counts.peak = highest(
+                self.counts.peak, Peak(float(flux[cell]), step, self._tile.start + int(self.live.index[cell]))
+            )
         return flux
 
     def step_model(self, dt: float, fields: Fields) -> np.ndarray:
@@ -70,7 +73,7 @@ class Emitter:
     def totals(self, findings: Findings) -> Totals:
         """Return what the steps have come to."""
         mass = no_mass(self._grid_size)
-        mass[:, self._tile] = self.mass
+        mass[:, self._tile.start + self.live.index] = self.mass
         return Totals(mass, self.counts, findings)
 
 
@@ -96,6 +99,7 @@ class Recorder(Emitter):
             }
         if self._periods.are_means:
             return self._add_to_mean(record, step)
+        record = {name: self.live.spread(values) for name, values in record.items()}
         if self._writes_diagnostics:
             for name, values in model.diagnostics.items():
                 record[name] = values.copy() if values.dtype.kind == "i" else np.where(np.isinf(values), np.nan, values)
@@ -103,11 +107,12 @@ class Recorder(Emitter):
 
     def snapshot(self) -> Fields:
         """Return all that each cell remembers."""
-        return {"time_since_rain": self.model.get_state().time_since_rain, "mass": self.mass, **self._sums}
+        sums = {name: self.live.spread(values) for name, values in {"mass": self.mass, **self._sums}.items()}
+        return sums | {"time_since_rain": self.live.spread(self.model.get_state().time_since_rain, np.inf)}
 
     def restore(self, snapshot: Fields) -> None:
         """Continue from a snapshot."""
-        self._sums = {name: np.array(values, order="C") for name, values in snapshot.items()}
+        self._sums = {name: np.array(self.live.pick(values), order="C") for name, values in snapshot.items()}
         self.model.set_state(ModelState(self._sums.pop("time_since_rain")))
         self.mass = self._sums.pop("mass")
 
@@ -124,4 +129,5 @@ class Recorder(Emitter):
         means, self._sums = {name: (total / seconds).astype(np.float32) for name, total in self._sums.items()}, {}
         for name in means.keys() - {_VALID}:
             means[name][..., means[_VALID] == 0] = np.nan
-        return means
+        of_idle = {_VALID: self._steps.durations[self._periods.steps_ending_with(step)].sum() / seconds}
+        return {name: self.live.spread(values, of_idle.get(name, 0)) for name, values in means.items()}

@@ -10,6 +10,7 @@ from dustflux_drivers.outputs.periods import Periods
 from dustflux_drivers.weather.plan import Plan
 
 _WARM_UP_COST = 0.25  # of a step; only its rain is read
+_IDLE_COST = 0.1  # of a cell that can emit; it is still unpacked and written
 _DECODING_COST = 0.5  # of a step; a tile may have to decode the whole map
 
 
@@ -52,6 +53,7 @@ def cut(
 
     groups = min(range(1, min(workers, len(tiles) or plan.weather.grid.shape[0]) + 1), key=time_with)
     tiles = tiles or _tiles(plan, groups)
+    groups = min(groups, len(tiles))
     pieces: list[list[Piece]] = [[] for _ in range(workers)]
     for number, tile in enumerate(tiles):
         group = pieces[number * groups // len(tiles) :: groups][: workers // groups]
@@ -66,7 +68,10 @@ def _tiles(plan: Plan, least: int) -> list[slice]:
     tiles, (rows, width) = plan.weather.least_tiles(), plan.weather.grid.shape
     if len(tiles) >= least:
         return tiles
-    edges = {rows * number // least * width for number in range(least + 1)} | {tile.start for tile in tiles}
+    live = plan.weather.live
+    work = np.ones(rows) if live is None else _IDLE_COST + live.reshape(rows, width).mean(axis=1)
+    last_rows = np.searchsorted(np.cumsum(work), np.linspace(0, work.sum(), least + 1)[1:-1])
+    edges = {*((last_rows + 1) * width).tolist(), *(tile.start for tile in tiles), rows * width}
     return [slice(*pair) for pair in pairwise(sorted(edges))]
 
 

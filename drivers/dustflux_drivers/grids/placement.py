@@ -9,6 +9,8 @@ from dustflux_drivers.grids.areas import axis_spacing, half_widths, tangents
 from dustflux_drivers.grids.grid import Grid, check_size, signed_degrees, unit_vectors
 from dustflux_drivers.grids.projections import transformer
 
+Cells = slice | np.ndarray  # of a run: some whole rows, or any in rising order
+
 _TIE = 1e-3  # of a cell: a point this near a border goes north or east, however its coordinates were rounded
 
 
@@ -52,18 +54,21 @@ class Placement:
             return np.arange(self.rows.start, self.rows.stop)
         return np.asarray(self.rows.start + self.nearest[::width] // self.window_shape[1])
 
-    def on_tile(self, cells: slice) -> "Placement":
-        """Return the placement for some whole rows of the run, given as a slice of its cells."""
+    def on_tile(self, cells: Cells) -> "Placement":
+        """Return the placement for some of the run's cells."""
         width = self.window_shape[1]
-        if self.nearest is None:
+        if self.nearest is None and isinstance(cells, slice):
             first, stop = (self.rows.start + cell // width for cell in (cells.start, cells.stop))
             return replace(self, rows=slice(first, stop))
         outside = None if self.outside is None else self.outside[cells]
-        if self.members is not None:
-            members = np.where(self.members < cells.stop, self.members - cells.start, -1)
-            return replace(self, nearest=self.nearest[cells], members=members.clip(min=-1), outside=outside)
-        rows, columns = np.divmod(self.nearest[cells], width)
-        return replace(Placement.of_cells(self.rows.start + rows, self.columns.start + columns), outside=outside)
+        nearest = np.asarray(cells) if self.nearest is None else self.nearest[cells]
+        if self.members is not None and self.nearest is not None:
+            places = np.full(self.nearest.size + 1, -1)  # the last is for the members of no cell
+            places[:-1][cells] = np.arange(nearest.size)
+            return replace(self, nearest=nearest, members=places[self.members], outside=outside)
+        first, last = int(nearest.min()) // width, int(nearest.max()) // width
+        rows = slice(self.rows.start + first, self.rows.start + last + 1)
+        return replace(self, rows=rows, nearest=nearest - first * width, outside=outside)
 
     def apply(self, window: np.ndarray, *, average: bool = False) -> np.ndarray:
         """Return the run's cells as a flat array. With `average`, a much finer map is averaged, not sampled."""
@@ -73,7 +78,7 @@ class Placement:
     def _on_cells(self, values: np.ndarray, average: bool) -> np.ndarray:
         if self.nearest is None:
             return values
-        picked = values[self.nearest]
+        picked = values.take(self.nearest, mode="clip")  # which is quicker than a check of each index
         if not average or self.members is None:
             return picked
         usable = (self.members >= 0) & ~np.isnan(values)

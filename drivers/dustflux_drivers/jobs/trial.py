@@ -47,12 +47,18 @@ def run_cases(workers: Workers, plan: Plan, cases: Sequence[Settings]) -> list[O
 
     def sums_of(piece: Piece) -> _Sums:
         emitters, findings = [Emitter(case, plan, piece.tile, n) for n, case in enumerate(cases)], Findings()
-        ever_valid, rates = np.zeros((len(cases), area.size), bool), np.zeros((len(cases), len(plan.weather.steps)))
+        cells, ever_valid = plan.weather.cells_of(piece.tile), np.zeros((len(cases), area.size), bool)
+        own_area, own_valid, rates = (
+            area[cells],
+            ever_valid[:, cells].copy(),
+            np.zeros((len(cases), len(plan.weather.steps))),
+        )
         for step, _, fluxes in compute(plan, piece, emitters, findings):
             for case, flux in enumerate(fluxes):
-                rates[case, step] = weighted_sum(flux, area[piece.tile])
-                ever_valid[case, piece.tile] |= ~np.isnan(flux)
+                rates[case, step] = weighted_sum(flux, own_area)
+                own_valid[case] |= ~np.isnan(flux)
             workers.check(1)
+        ever_valid[:, piece.tile] = emitters[0].live.spread(own_valid.view(np.uint8), 1)
         return _Sums([emitter.totals(findings) for emitter in emitters], ever_valid, rates)
 
     workers.add_threads(cases[0].threads, plan.weather)

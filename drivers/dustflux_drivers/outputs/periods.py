@@ -48,6 +48,11 @@ class Periods:
         """Return the records that these steps complete."""
         return range(*np.searchsorted(self.last_steps, [steps.start, steps.stop]).tolist())
 
+    def steps_ending_with(self, step: int) -> slice:
+        """Return the steps of the record that this step completes."""
+        record = int(np.searchsorted(self.last_steps, step))
+        return slice(self.last_steps[record - 1] + 1 if record else 0, step + 1)
+
     def seconds_ending_with(self, step: int) -> int:
         """Return the length of the record that this step completes, or 0 if it completes none."""
         record = int(np.searchsorted(self.last_steps, step))

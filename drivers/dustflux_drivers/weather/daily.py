@@ -11,6 +11,7 @@ from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.basics.timeaxis import DAY
+from dustflux_drivers.grids.placement import Cells
 from dustflux_drivers.weather.series import Series
 
 
@@ -27,7 +28,7 @@ class Daily:
             self._latest = {day: self.series.at(step, findings)}
         return self._latest[day]
 
-    def on_tile(self, cells: slice) -> "Daily":
+    def on_tile(self, cells: Cells) -> "Daily":
         return Daily(self.series.on_tile(cells), self.days)
 
 
@@ -53,5 +54,5 @@ class AtlasMonths:
         earlier, later, weight = months_around(timeaxis.date(int(self.steps.days[step]) * DAY, self.steps.calendar))
         return blend(self.months[earlier], self.months[later], weight)
 
-    def on_tile(self, cells: slice) -> Self:
+    def on_tile(self, cells: Cells) -> Self:
         return replace(self, months={month: values[cells] for month, values in self.months.items()})

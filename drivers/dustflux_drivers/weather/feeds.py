@@ -15,6 +15,7 @@ from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.basics.timeaxis import MONTH
 from dustflux_drivers.grids.grid import MAX_CELLS
 from dustflux_drivers.grids.land import atlas_on
+from dustflux_drivers.grids.placement import Cells
 from dustflux_drivers.readers.description import Centre
 from dustflux_drivers.readers.quantities import Pace
 from dustflux_drivers.readers.variable import Variable
@@ -46,8 +47,8 @@ class Feed:
         samples = [0] if FIELDS[self.recipe.field].classes else steps.samples()
         return np.asarray(sum(self.at(step, Findings()) for step in samples) / np.float32(len(samples)))
 
-    def on_tile(self, cells: slice) -> "Feed":
-        """Return the field on some whole rows."""
+    def on_tile(self, cells: Cells) -> "Feed":
+        """Return the field on some cells."""
         parts = [on_cells(part, cells) if isinstance(part, np.ndarray) else part.on_tile(cells) for part in self.parts]
         return replace(self, parts=parts)
 
@@ -57,7 +58,7 @@ class Feed:
             yield from part.all_parts() if isinstance(part, Feed) else [part]
 
 
-def on_cells(values: np.ndarray, cells: slice) -> np.ndarray:
+def on_cells(values: np.ndarray, cells: Cells) -> np.ndarray:
     """Return a part of a flat field. A single value holds everywhere."""
     return values[..., cells] if values.ndim else values
 
@@ -70,8 +71,8 @@ class _DaysOfYear:
     def at(self, step: int, findings: Findings) -> np.ndarray:
         return np.full(self.cells, timeaxis.date(int(self.steps.starts[step]), self.steps.calendar).dayofyr, np.float32)
 
-    def on_tile(self, cells: slice) -> "_DaysOfYear":
-        return replace(self, cells=cells.stop - cells.start)
+    def on_tile(self, cells: Cells) -> "_DaysOfYear":
+        return replace(self, cells=cells.stop - cells.start if isinstance(cells, slice) else cells.size)
 
 
 class FeedMaker:

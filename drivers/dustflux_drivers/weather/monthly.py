@@ -10,6 +10,7 @@ from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.basics.timeaxis import DAY, HOUR
+from dustflux_drivers.grids.placement import Cells
 from dustflux_drivers.readers.centres.ecmwf import has_rain_name
 from dustflux_drivers.readers.description import Statistic
 from dustflux_drivers.readers.variable import Variable
@@ -52,7 +53,7 @@ class MonthlyMeans:
                     "do not stand for the whole day. Download at least four, evenly spaced, or the plain monthly means."
                 )
 
-    def on_tile(self, cells: slice) -> Self:
+    def on_tile(self, cells: Cells) -> Self:
         twin = copy.copy(self)
         twin._records = self._records.on_tile(cells)
         return twin

@@ -13,6 +13,7 @@ from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.grids.land import ice_sheets
+from dustflux_drivers.grids.placement import Cells
 from dustflux_drivers.readers.quantities import Pace
 from dustflux_drivers.readers.variable import Variable
 from dustflux_drivers.storage.stamps import Stamp
@@ -26,6 +27,7 @@ from dustflux_drivers.weather.rain import RainHints
 from dustflux_drivers.weather.stepping import Weather, choose_steps
 from dustflux_drivers.weather.supply import Supplier, Supply
 
+_MOST_WORTH_PACKING = 0.6  # of all cells; beyond that, picking out the live ones costs more than it saves
 _RAIN = "precipitation_rate"
 _GROUND = (*atlas.SOIL, "roughness_length", "threshold_friction_velocity")
 
@@ -37,7 +39,8 @@ class Demand:
     name: str
     surface: list[Need]
     weather: Callable[[Surface | None], list[Need]]  # given the surface, once that is known
-    erodible: Callable[[Surface], np.ndarray] | None = None  # the cells on which the weather matters
+    # The cells that are known to be erodible, and those that may be.
+    erodible: Callable[[Surface], tuple[np.ndarray, np.ndarray]] | None = None
     cautions: Sequence[str] = ()
     scale: Callable[[Grid], np.ndarray] | None = None  # multiplies each cell's scale_factor
     memory: float = 0.0  # s, for which it remembers rain
@@ -62,10 +65,10 @@ class Share:
         """Return the surface fields that change, from a step's fields."""
         return {name: _times(fields[name], self.factors.get(name)) for name in self.changing_surface}
 
-    def on_tile(self, tile: slice) -> "Share":
+    def on_tile(self, cells: Cells) -> "Share":
         """Return the share of some cells."""
         surface, weather, factors = (
-            {name: on_cells(values, tile) for name, values in fields.items()}
+            {name: on_cells(values, cells) for name, values in fields.items()}
             for fields in (self.surface, self.fixed_weather, self.factors)
         )
         return replace(self, surface=surface, fixed_weather=weather, factors=factors)
@@ -91,6 +94,10 @@ class Plan:
     forgets: bool  # whether all of them do
     window: tuple[np.ndarray, np.ndarray]  # the rows and columns of the reference that the run covers
     stamps: dict[Path, Stamp]  # of the files that it reads
+
+    def on_all_cells(self) -> "Plan":
+        """Return the plan with no cell passed over."""
+        return replace(self, weather=self.weather.on_all_cells(), lead_in=self.lead_in and self.lead_in.on_all_cells())
 
     def with_notes(self, more: Iterable[Note]) -> "Plan":
         """Return the plan with further notes."""
@@ -143,7 +150,7 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
 
     shares = []
     feeds: dict[str, Feed] = {}
-    erodible = np.zeros(domain.grid.size, bool)
+    erodible, live = np.zeros((2, domain.grid.size), bool)
     for demand in demands:
         maps = opened(demand.surface)
         seasonal = {name: feed for name, feed in maps.items() if isinstance(feed, Feed)}
@@ -160,7 +167,11 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
         surface |= {name: _times(surface.get(name, np.array(1, np.float32)), own) for name, own in factors.items()}
         ground = Surface(shape=(domain.grid.size,), **surface)
         weather = opened(demand.weather(ground))
-        erodible |= demand.erodible(ground) if demand.erodible else True
+        known, possible = demand.erodible(ground) if demand.erodible else (np.array(True), np.array(True))
+        if seasonal and demand.erodible:  # a map that changes is as good as unknown
+            unknown = {name: _times(np.array(np.nan, np.float32), factors.get(name)) for name in seasonal}
+            possible = possible | demand.erodible(Surface(shape=ground.shape, **surface | unknown))[1]
+        erodible, live = erodible | known, live | possible
         changing = {name: feed for name, feed in weather.items() if isinstance(feed, Feed)}
         fixed = {name: values for name, values in weather.items() if isinstance(values, np.ndarray)}
         shares.append(Share(surface, fixed, list(changing), list(seasonal), factors))
@@ -172,14 +183,15 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
     notes += [remark for contents in (*catalog.inputs, *catalog.surfaces) for remark in contents.remarks]
     notes += domain.notes + maker.notes + _unused(catalog, maker.used_files | {domain.coordinates_from})
     notes += [f"--set {name} is not used by {purpose}" for name in supplier.constants if name not in maker.readings]
+    worth_packing = live if 0 < live.mean() <= _MOST_WORTH_PACKING else None
     return Plan(
         domain.reference,
-        Weather(domain.grid, steps, feeds, erodible),
+        Weather(domain.grid, steps, feeds, erodible, worth_packing),
         shares,
         maker.readings,
         list(dict.fromkeys(notes)),
         state,
-        earlier_rain,
+        earlier_rain and replace(earlier_rain, live=worth_packing),
         memory,
         forgets,
         (domain.rows, domain.columns),

@@ -15,6 +15,7 @@ from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.basics.timeaxis import HOUR
+from dustflux_drivers.grids.placement import Cells
 from dustflux_drivers.readers.description import Centre
 from dustflux_drivers.storage.stored_state import RainTotal, StoredState
 from dustflux_drivers.weather.domain import Placed
@@ -48,11 +49,11 @@ class Rain:
     """The mean rate in each step's window."""
 
     def __init__(self, sources: list[Placed], steps: Steps, hints: RainHints) -> None:
-        self._steps, self._reports = steps, True
+        self._steps = steps
         self._latest: tuple[int, np.ndarray] | None = None
         self._carried = hints.state.rain if hints.state else None
         self._first_rate = hints.state.next_rain if hints.state else None
-        self._picked = slice(None)  # of the cells that are read
+        self._picked: Cells = slice(None)  # of the cells that are read
         self._is_rate = sources[0].variable.quantity.name == "precipitation_rate"
         settled = rain_windows(sources, steps, hints.product, wind_is_analysed=hints.wind_is_analysed)
         self.notes = settled.notes
@@ -97,8 +98,7 @@ class Rain:
         if not parts and self._first_rate and self._first_rate.time == self._steps.times[step]:
             return self._first_rate.values
         if not parts:
-            if self._reports:
-                findings.add(NO_RAIN_WINDOW, step, self._steps.label(step))
+            findings.add(NO_RAIN_WINDOW, step, self._steps.label(step))
             return np.zeros(self._records.read(0).shape, np.float32)
         if len(parts) == 1:
             amount, seconds = parts[0][0].values, parts[0][0].seconds
@@ -113,9 +113,9 @@ class Rain:
             )
         return rate
 
-    def on_tile(self, cells: slice) -> Self:
+    def on_tile(self, cells: Cells) -> Self:
         twin = copy.copy(self)
-        twin._latest, twin._reports = None, cells.start == 0  # every tile finds the same
+        twin._latest = None
         if self._records.variable(0).centre is Centre.WRF:  # whether its totals start again is told from the whole grid
             twin._picked = cells
             return twin

@@ -12,7 +12,7 @@ from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.basics.timeaxis import DAY
-from dustflux_drivers.grids.placement import Placement
+from dustflux_drivers.grids.placement import Cells, Placement
 from dustflux_drivers.readers.variable import Variable
 from dustflux_drivers.storage.arrays import chunk_length
 from dustflux_drivers.weather.domain import Placed
@@ -24,8 +24,8 @@ class Series(Protocol):
 
     def at(self, step: int, findings: Findings) -> np.ndarray: ...
 
-    def on_tile(self, cells: slice) -> "Series":
-        """Return the series on some whole rows. It remembers its own latest records, so it can serve another thread."""
+    def on_tile(self, cells: Cells) -> "Series":
+        """Return the series on some cells. It remembers its own latest records, so it can serve another thread."""
 
 
 class LackingRecords(InputError):
@@ -79,8 +79,8 @@ class Records:
         """Return a source as these records read it."""
         return Placed(source.variable, self._on_tile.get(source.placement, source.placement))
 
-    def on_tile(self, cells: slice) -> Self:
-        """Return the records on some whole rows of the run."""
+    def on_tile(self, cells: Cells) -> Self:
+        """Return the records on some cells of the run."""
         twin = copy.copy(self)
         twin._on_tile = {whole: whole.on_tile(cells) for whole in {source.placement for source in self.sources}}
         return twin
@@ -160,7 +160,7 @@ class Snapshots:
     def at(self, step: int, findings: Findings) -> np.ndarray:
         return self.records.read(self.found[step])
 
-    def on_tile(self, cells: slice) -> Self:
+    def on_tile(self, cells: Cells) -> Self:
         return replace(self, records=self.records.on_tile(cells))
 
     def chunk_starts(self) -> np.ndarray:
@@ -230,7 +230,7 @@ class Interpolated:
         self._times, self._indices = self._mid_months(months), january_to_december[months % 12]
         self.how = "twelve months, interpolated between mid-months in every year"
 
-    def on_tile(self, cells: slice) -> Self:
+    def on_tile(self, cells: Cells) -> Self:
         twin = copy.copy(self)
         twin._records, twin._held = self._records.on_tile(cells), {}
         return twin

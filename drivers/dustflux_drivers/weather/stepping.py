@@ -8,12 +8,14 @@ import numpy as np
 
 from dustflux import InputError
 from dustflux.fields import WEATHER_FIELDS
+from dustflux.live_cells import LiveCells
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.notes import Note
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.basics.steps import Steps
 from dustflux_drivers.grids.grid import Grid
+from dustflux_drivers.grids.placement import Cells
 from dustflux_drivers.readers.description import Statistic
 from dustflux_drivers.readers.variable import Variable
 from dustflux_drivers.storage.stored_state import RainTotal, StoredState
@@ -38,12 +40,15 @@ class Weather:
     steps: Steps
     feeds: dict[str, Feed]
     erodible: np.ndarray = field(default_factory=lambda: np.array(True))  # where an absurd wind would matter
-    first_cell: int = 0  # of a tile
+    live: np.ndarray | None = None  # the cells that may emit, if it pays to pass over the others
+    cells: Cells = field(default_factory=lambda: slice(0, None))  # those that are read
     whole: "Weather | None" = None  # of which this is a tile
+    is_first_tile: bool = True
 
     def read(self, step: int, findings: Findings) -> Fields:
         """Return a step's fields as flat float32 arrays."""
-        fields = {name: feed.at(step, findings) for name, feed in self.feeds.items()}
+        of_feeds = findings if self.is_first_tile else Findings()  # every tile finds the same
+        fields = {name: feed.at(step, of_feeds) for name, feed in self.feeds.items()}
         if "wind_speed" in fields and np.fmax.reduce(fields["wind_speed"]) > SPIKE_SPEED:
             fields["wind_speed"] = self._without_spikes(fields["wind_speed"], step, findings)
         return fields
@@ -52,10 +57,25 @@ class Weather:
         """Return the weather with no other fields than these."""
         return replace(self, feeds={name: feed for name, feed in self.feeds.items() if name in names})
 
-    def on_tile(self, cells: slice) -> "Weather":
-        """Return the whole grid's weather on some or all of its rows, for one thread to read."""
+    def live_in(self, tile: slice) -> LiveCells:
+        """Return the cells of some whole rows that are worth computing: at least one."""
+        wanted = np.ones(tile.stop - tile.start, bool) if self.live is None else self.live[tile].copy()
+        wanted[0] |= not wanted.any()
+        return LiveCells(wanted)
+
+    def cells_of(self, tile: slice) -> Cells:
+        """Return the same, as places in the grid."""
+        return tile if self.live is None else tile.start + self.live_in(tile).index
+
+    def on_tile(self, tile: slice) -> "Weather":
+        """Return the whole grid's weather on the live cells of some rows, for one thread to read."""
+        cells = self.cells_of(tile)
         feeds = {name: feed.on_tile(cells) for name, feed in self.feeds.items()}
-        return Weather(self.grid, self.steps, feeds, on_cells(self.erodible, cells), cells.start, self)
+        return Weather(self.grid, self.steps, feeds, on_cells(self.erodible, cells), None, cells, self, tile.start == 0)
+
+    def on_all_cells(self) -> "Weather":
+        """Return the weather with no cell passed over."""
+        return replace(self, live=None)
 
     def least_tiles(self) -> list[slice]:
         """Return the fewest runs of whole rows in which long chunks need little memory.
@@ -92,7 +112,8 @@ class Weather:
         spikes = (speed > SPIKE_SPEED) & (self.erodible | (speed > WEATHER_FIELDS["wind_speed"].allowed.high))
         cells = np.flatnonzero(spikes).tolist()
         most = max(_LONE_CELLS, _LONE_SHARE * self.grid.size)
-        if self.whole and speed.size < self.grid.size:
+        everywhere = self.grid.size if not self.whole or self.whole.live is None else int(self.whole.live.sum())
+        if self.whole and speed.size < everywhere:
             if len(cells) > most * speed.size / self.grid.size:  # more than a tile's share: the whole grid decides
                 self.whole.only("wind_speed").on_tile(slice(0, self.grid.size)).read(step, Findings())
         elif len(cells) > most:
@@ -101,7 +122,7 @@ class Weather:
                 f"{self.steps.label(step)}, up to {np.fmax.reduce(speed):.0f} m/s: no lone spike. Check its units."
             )
         for cell in cells:
-            place = self.grid.place(self.first_cell + cell)
+            place = self.grid.place(self.cells.start + cell if isinstance(self.cells, slice) else self.cells[cell])
             findings.add(SPIKE, step, f"{speed[cell]:.0f} m/s at {place} on {self.steps.label(step)}")
         return np.where(spikes, np.float32(np.nan), speed)
 

@@ -55,7 +55,7 @@ def same_bytes(*names):
 def sketch(count, rows, warm_up):
     """Return as much of a plan as cutting needs. Its grid is two cells wide."""
     steps, grid = Steps.at(3600 * np.arange(count), "standard"), SimpleNamespace(shape=(rows, 2))
-    weather = SimpleNamespace(steps=steps, grid=grid, least_tiles=lambda: [slice(0, 2 * rows)])
+    weather = SimpleNamespace(steps=steps, grid=grid, live=None, least_tiles=lambda: [slice(0, 2 * rows)])
     return SimpleNamespace(weather=weather, memory=3600 * warm_up)
 
 

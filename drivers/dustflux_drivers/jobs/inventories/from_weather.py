@@ -120,8 +120,9 @@ def _climate(plan: Plan, piece: Piece, parameters: InventoryParameters, workers:
     return columns, findings
 
 
-def _erodible(surface: Surface) -> np.ndarray:
-    return np.asarray(surface.fields["texture"] * surface.fields.get("land_fraction", 1) > 0)
+def _erodible(surface: Surface) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cells with soil, and all: the climate is wanted everywhere."""
+    return np.asarray(surface.fields["texture"] * surface.fields.get("land_fraction", 1) > 0), np.array(True)
 
 
 def _open_share(fields: Fields, green_limit: float) -> np.ndarray:

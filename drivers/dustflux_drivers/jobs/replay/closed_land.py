@@ -19,24 +19,26 @@ def closed_land(settings: Settings, plan: Plan, share: Share, mass: np.ndarray) 
     factors = np.full(grid.size, LimitingFactor.EMITTING, np.int8)
     for tile in plan.weather.least_tiles():
         if (idle := np.flatnonzero((land[tile] > 0) & ~(mass[tile] > 0))).size:
-            factors[tile][idle] = _in_a_gale(settings, share, plan.weather.on_tile(tile), idle)
+            factors[tile][idle] = _in_a_gale(
+                settings, share, plan.weather.on_all_cells().on_tile(tile), tile.start, idle
+            )
     erodible = land * np.nan_to_num(share.surface.get("erodible_fraction", 1.0), nan=1.0)
     areas = np.bincount(factors, erodible, len(LimitingFactor))
     areas[LimitingFactor.NOT_ERODIBLE] += np.sum(land - erodible)
     return {own.label: float(areas[own] / land.sum()) for own in LimitingFactor if own and areas[own] > 0}
 
 
-def _in_a_gale(settings: Settings, share: Share, weather: Weather, cells: np.ndarray) -> np.ndarray:
+def _in_a_gale(settings: Settings, share: Share, weather: Weather, first_cell: int, cells: np.ndarray) -> np.ndarray:
     """Return what closes some cells of a tile at every one of a few steps, or else that they emit."""
 
     def picked(fields: dict[str, np.ndarray], first: int) -> dict[str, np.ndarray]:
         return {name: values[first + cells] if values.ndim else values for name, values in fields.items()}
 
-    surface = Surface(shape=cells.shape, **picked(share.surface, weather.first_cell))
+    surface = Surface(shape=cells.shape, **picked(share.surface, first_cell))
     model = EmissionModel(surface, settings.scheme, diagnostics=["limiting_factor"], **settings.all_param())
     wanted = {*share.changing_weather, *share.changing_surface} - _GALE.keys()
     land_state = weather.only(*wanted)
-    given = picked(share.fixed_weather, weather.first_cell)
+    given = picked(share.fixed_weather, first_cell)
     given |= {name: np.array(_GALE[name]) for name in given.keys() & _GALE}
     given |= {name: np.full(cells.size, _GALE[name], np.float32) for name in share.changing_weather if name in _GALE}
     factors = np.full(cells.size, LimitingFactor.MISSING_INPUT, np.int8)

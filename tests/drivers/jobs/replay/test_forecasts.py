@@ -47,7 +47,9 @@ def test_four_forecasts_equal_one_long_run(dustflux):
     for day in range(4):
         hours = slice(24 * day, 24 * day + 73)
         start = f"2020-03-0{day + 1}_00:00:00"
-        wrfout("today.nc", range(hours.start, hours.stop), start, U10=wind[hours], RAINNC=totals[hours] - totals[24 * day])
+        wrfout(
+            "today.nc", range(hours.start, hours.stop), start, U10=wind[hours], RAINNC=totals[hours] - totals[24 * day]
+        )
         state = "--initial-state", "state.nc", "--save-state", "state.nc", "--save-state-at", "+24h"
         assert ("does not exist yet" in dustflux("run", "today.nc", *state, "-o", f"{day}.nc").out) == (day == 0)
         xr.testing.assert_equal(output(f"{day}.nc").dust_emission, output("whole.nc").dust_emission[hours])
