@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
 
-.PHONY: atlas demo test test-lowest lint bench bench-quick
+.PHONY: atlas demo test test-lowest lint fuzz bench bench-quick
 
 demo: .venv/installed-core
 	$(BIN)/dustflux demo
@@ -22,6 +22,9 @@ lint: .venv/installed-all
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+fuzz: .venv/installed-all
+	$(BIN)/python tests/fuzzing.py 2000
 
 bench-quick: .venv/installed-all
 	$(BIN)/python benchmarks/real_earth.py --quick

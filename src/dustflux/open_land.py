@@ -11,3 +11,6 @@ CODES = {
     },
 }
 ECMWF_SHRUBS = (11, 16, 17)  # among the types of low vegetation
+# The share of its tile that each of ECMWF's vegetation types covers, from type 0, which is none (IFS documentation
+# Cy41r2, part IV, table 8.1).
+ECMWF_DENSITIES = (0, 0.9, 0.85, 0.9, 0.9, 0.9, 0.99, 0.7, 0, 0.5, 0.9, 0.1, 0, 0.6, 0, 0, 0.5, 0.5, 0.9, 0.9, 0.6)

@@ -46,10 +46,12 @@ Input: TypeAlias = "str | os.PathLike[str] | xarray.Dataset"
 
 
 class Mapped(NamedTuple):
-    """The user's word on a quantity: the variable that holds it, its units, or both."""
+    """The user's word on a quantity: the variable that holds it, and what its file does not say."""
 
     name: str = ""
     units: str = ""
+    sign: str = ""  # of a heat flux: upward or downward
+    window: str = ""  # of a sum or mean: one of the products
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -309,7 +311,9 @@ def as_config(settings: Settings) -> Document:
         elif name in ("set", "param"):
             config[name] = {key: typed(item) for key, item in value.items()}
         elif name == "variables":
-            config[name] = {key: entry._asdict() for key, entry in value.items()}
+            config[name] = {
+                key: {own: text for own, text in entry._asdict().items() if text} for key, entry in value.items()
+            }
         else:
             config[name] = value
     return config
@@ -404,4 +408,7 @@ def _mapped(quantity: str, entry: str | Mapped | Document) -> Mapped:
     for key in entry:
         if key not in Mapped._fields:
             raise unknown(f"key in variables.{quantity}:", key, Mapped._fields)
+    for key, choices in (("sign", ("upward", "downward") * (quantity == "sensible_heat_flux")), ("window", PRODUCTS)):
+        if key in entry and entry[key] not in choices:
+            raise unknown(f"{key} of variables.{quantity}:", entry[key], choices)
     return Mapped(**entry)

@@ -13,6 +13,7 @@ _SPELLINGS = {  # in lower case
     "m of water equivalent": "m",
     "m-3 m-3": "m3 m-3",  # a misprint in MERRA-2
     "ms-1": "m s-1",  # would otherwise be per millisecond
+    "w/m**2": "W m-2",
     "kts": "knot",
     "kn": "knot",
     "kph": "km h-1",

@@ -11,7 +11,7 @@ import xarray as xr
 from dustflux import InputError
 from dustflux_drivers.basics.settings import OptionalPath
 from dustflux_drivers.jobs.emit import planned_and_emitted
-from dustflux_drivers.readers.cf import MEMBER_DIMS
+from dustflux_drivers.readers.description import MEMBER_DIMS
 from dustflux_drivers.weather.plan import Plan
 
 _ASSUMED = "dustflux_assumptions"

@@ -31,6 +31,9 @@ def recorded_settings(settings: Settings, catalog: Catalog) -> Document:
     """Return every setting that bears on the result, defaults included, as JSON can hold it."""
     recorded = {name: value for name, value in vars(settings.in_edition()).items() if name not in _NO_EFFECT_ON_VALUES}
     recorded["param"] = scheme_named(settings.scheme).parameter_class.from_mapping(settings.all_param()).as_dict()
+    recorded["variables"] = {
+        name: own if own.sign or own.window else own[:2] for name, own in settings.variables.items()
+    }
     for name, files in (("inputs", catalog.inputs), ("surface", catalog.surfaces)):
         recorded[name] = list(dict.fromkeys(str(contents.path) for contents in files if contents.path))
     if settings.uses_atlas:

@@ -84,6 +84,19 @@ class Bounded:
         return np.asarray(np.clip(self.reader.read(record, rows, columns), self.low, self.high))
 
 
+@dataclass(frozen=True, eq=False)
+class Picked:
+    """Reads some of another reader's records, each times a factor if there are any."""
+
+    reader: RecordReader
+    records: np.ndarray
+    factors: np.ndarray | None = None
+
+    def read(self, record: int, rows: slice, columns: slice) -> np.ndarray:
+        values = self.reader.read(int(self.records[record]), rows, columns)
+        return values if self.factors is None else values * float(self.factors[record])
+
+
 @dataclass(frozen=True)
 class Stacked:
     """Reads one map after another as the records of one variable."""

@@ -10,18 +10,26 @@ import numpy as np
 from dustflux_drivers.basics import units
 from dustflux_drivers.basics.settings import Mapped
 from dustflux_drivers.grids.grid import Grid
-from dustflux_drivers.readers import cf_meaning
-from dustflux_drivers.readers.arithmetic import FirstValid, Held
+from dustflux_drivers.readers import cf_meaning, producers
+from dustflux_drivers.readers.arithmetic import FirstValid, Held, WeightedSum
 from dustflux_drivers.readers.centres import NAMES, dust_maps, ecmwf, geos, ncep
 from dustflux_drivers.readers.cf_axes import Axes, TimeCoordinate, Unusable
-from dustflux_drivers.readers.description import Centre, Known, Level, Other, Statistic, members_problem
+from dustflux_drivers.readers.description import (
+    MEMBER_DIMS,
+    SURFACE,
+    Centre,
+    Known,
+    Level,
+    Other,
+    Statistic,
+    members_problem,
+)
 from dustflux_drivers.readers.quantities import BY_STANDARD_NAME, LEGENDS, QUANTITIES, Pace, Quantity
 from dustflux_drivers.readers.variable import Certainty, Contents, Variable
 from dustflux_drivers.storage.arrays import ArrayReader, read_whole
 from dustflux_drivers.storage.stores import Attributes, Source, Store
 
 _BY_ID = ecmwf.BY_ID | ncep.BY_ID
-MEMBER_DIMS = ("number", "member", "realization", "ens", "ensemble", "ensemble_member", "member_id", "sample")
 
 
 class _Match(NamedTuple):
@@ -47,9 +55,9 @@ class CfFile:
         others = [
             Other(name, words_for(name, store.info(name).attrs)) for name in data_names(store) if name not in known
         ]
-        centre = next((variable.centre for variable in variables if variable.centre not in (None, Centre.OTHER)), None)
+        producer = next((variable.producer for variable in variables if variable.producer), "")
         grid = next((variable.grid for variable in variables if variable.grid.latitude is not None), None)
-        return Contents(str(self._source), f"{centre.value} netCDF" if centre else "CF", variables, grid, others)
+        return Contents(str(self._source), f"{producer} netCDF" if producer else "CF", variables, grid, others)
 
     def _identify(self, name: str, mapping: Mapping[str, Mapped]) -> list[_Match]:
         if self._store.info(name).dtype.kind not in "fiub":
@@ -76,7 +84,12 @@ class CfFile:
     def _recognise(self, name: str) -> _Match | None:
         info = self._store.info(name)
         attrs, number = info.attrs, ecmwf.id_in_netcdf(name, info.attrs)
-        centre = cf_meaning.centre_of(attrs, self._store.attrs)
+        producer, centre = self._producer_of(attrs)
+        if own := producers.row_of(producer).names.get(name.lower()):
+            return _Match(Certainty.CODE, own) if own.quantity else None
+        if number in _BY_ID and "GRIB_paramId" not in attrs and centre is not Centre.ECMWF and "units" in attrs:
+            # ECHAM and its heirs number their fields in a table 128, too.
+            number = number if units.converts(str(attrs["units"]), _BY_ID[number].units, water=True) else None
         is_slt = number == ecmwf.SOIL_TYPE_ID or "slt" in (name.lower(), attrs.get("short_name"))
         if is_slt and name not in LEGENDS["soil_type"] and centre in (None, Centre.ECMWF):
             return _Match(Certainty.CODE, ecmwf.SOIL_TYPES)
@@ -92,9 +105,14 @@ class CfFile:
                 return _Match(Certainty.CODE, coded._replace(level=None))
         if named := NAMES.get(name.lower()) or NAMES.get(str(attrs.get("short_name")).lower()):
             return _Match(Certainty.NAME, named)
-        if number is None and str(attrs.get("standard_name")) in BY_STANDARD_NAME:
-            return _Match(Certainty.STANDARD_NAME, Known(BY_STANDARD_NAME[attrs["standard_name"]].name))
+        if number is None and (quantity := BY_STANDARD_NAME.get(str(attrs.get("standard_name", name)))):
+            return _Match(Certainty.STANDARD_NAME, Known(quantity.name))
         return None
+
+    def _producer_of(self, attrs: Attributes) -> tuple[str, Centre | None]:
+        producer = producers.of_netcdf(attrs, self._store.attrs, self._lower_names)
+        is_named = producer or "GRIB_centre" in self._store.attrs
+        return producer, producers.row_of(producer).centre if is_named else None
 
     def _dust_map(self, name: str) -> Known | None:
         return dust_maps.recognised(name, self._lower_names, Path(str(self._source)).name)
@@ -102,6 +120,7 @@ class CfFile:
     def _describe(self, name: str, match: _Match) -> Variable:
         attrs, known = self._store.info(name).attrs, match.known
         flags = np.ravel(attrs.get("flag_values", [])).tolist(), str(attrs.get("flag_meanings", "")).split()
+        producer, centre = self._producer_of(attrs)
         variable = Variable(
             QUANTITIES[known.quantity],
             name,
@@ -110,7 +129,9 @@ class CfFile:
             Held(np.empty(0)),
             str(attrs.get("units", "")) or known.units,
             class_names=tuple(zip(*flags, strict=False)),
-            centre=cf_meaning.centre_of(attrs, self._store.attrs),
+            of_ensemble=cf_meaning.of_ensemble(name, attrs, self._store.attrs),
+            producer=producer,
+            centre=centre,
             certainty=match.certainty,
             variant=known.variant,
         )
@@ -120,7 +141,24 @@ class CfFile:
             return replace(variable, problem=str(reason))
         if (dust_map := self._dust_map(name)) and dust_map.quantity == known.quantity:
             return dust_maps.described(variable, dust_map, str(attrs.get("units", "")))
-        return variable
+        return self._with_all_rain(variable) if (producer, name) == ("MPAS", "rainnc") else variable
+
+    def _with_all_rain(self, rain: Variable) -> Variable:
+        """Add MPAS's other running totals to `rainnc`."""
+        store, weights = self._store, {"rainnc": 1.0, "rainc": 1.0}
+        weights |= {f"i_{own}": float(store.attrs.get(f"config_bucket_{own}", 100)) for own in weights}
+        if "rainc" not in store.names or rain.times is None or not isinstance(rain.reader, ArrayReader):
+            return replace(rain, problem="is only a part of the rain: the file lacks rainc.")
+        roles = dict(zip(store.info("rainnc").dims, rain.reader.roles, strict=True))
+        terms = [
+            (weights[own], ArrayReader.of(self._source, own, store.info(own), roles))
+            for own in weights
+            if own in store.names
+        ]
+        windows = np.column_stack([np.full(rain.times.size, -(2**60)), rain.times])  # since long ago
+        return replace(
+            rain, name="rainnc+rainc", reader=WeightedSum(tuple(terms)), statistic=Statistic.SUM, windows=windows
+        )
 
     def _laid_out(self, variable: Variable, known: Known) -> Variable:
         """Add the grid, the times, the level and the reader."""
@@ -152,7 +190,9 @@ class CfFile:
             grid=grid,
             reader=readers[0] if len(readers) == 1 else FirstValid(tuple(readers)),
             level=self._level(name, level, known),
-            statistic=cf_meaning.statistic_of(name, info.attrs, time_dims) or known.statistic,
+            statistic=(name.lower() in producers.row_of(variable.producer).names and known.statistic)
+            or cf_meaning.statistic_of(name, info.attrs, time_dims)
+            or known.statistic,
             precision=abs(packing.scale) if "scale_factor" in info.attrs and info.dtype.kind in "iu" else 0.0,
             packing=(packing.scale or 1.0, packing.offset),
             stored_together=readers[0].stored_together,
@@ -226,6 +266,8 @@ class CfFile:
         ]
         wanted = "depth" if QUANTITIES[known.quantity].in_soil else "height"
         scalars.sort(key=lambda level: level.kind != wanted)
+        if along_dimension == SURFACE:
+            return known.level or cf_meaning.level_in_words(name, attrs) or SURFACE
         if along_dimension and (along_dimension.bottom or not (known.level and known.level.bottom)):
             return along_dimension
         if scalars and scalars[0].bottom and wanted == "depth":
@@ -252,6 +294,8 @@ def data_names(store: Store) -> list[str]:
 
 
 def _follows_the_grid(variable: Variable, attrs: Attributes) -> bool:
+    if "GRIB_VectorComponentFlag" in attrs:
+        return bool(attrs["GRIB_VectorComponentFlag"] == "gridRelative")
     if "GRIB_uvRelativeToGrid" in attrs:
         return bool(attrs["GRIB_uvRelativeToGrid"] == 1)
     # wgrib2 and THREDDS drop that flag, which NCEP sets on all its projected grids. PSL turns the winds.

@@ -13,7 +13,7 @@ from dustflux_drivers.storage.stores import Attributes, Store
 
 MAX_RECORDS = 10_000_000  # in one variable of one file
 
-_LEAD_NAMES = ("step", "forecast_hour", "forecast_period", "prediction_timedelta")
+_LEAD_NAMES = ("step", "forecast_hour", "forecast_period", "prediction_timedelta", "lead_time")
 
 
 class Unusable(Exception):
@@ -75,7 +75,8 @@ class Axes:
             or (
                 self._text(name, "standard_name") != f"grid_{standard_name}"
                 and (
-                    self._text(name, "units").lower() in spellings or name.lower() in (standard_name, standard_name[:3])
+                    self._text(name, "units").lower() in spellings
+                    or name.lower() in (standard_name, standard_name[:3], f"{standard_name[:3]}cell")
                 )
             )
         ]
@@ -132,6 +133,8 @@ class Axes:
             if " since " in self._text(name, "units").lower() or " as %Y" in self._text(name, "units")
         ]
         lead = next((name for name in along if name in _LEAD_NAMES), None)
+        if not dated and "xtime" in self._store.names and self._store.info("xtime").dims[:1] == dims[:1]:
+            return self._written_times("xtime")
         if not dated:
             return self._date_axis() if "date" in dims and "date" in along else None
         references = [
@@ -180,6 +183,18 @@ class Axes:
             return timeaxis.decode(values, unit, calendar)
         except (ValueError, OverflowError, TypeError) as error:
             raise Unusable(f"has a time coordinate {name} ({unit!r}) that cannot be read: {error}.") from None
+
+    def _written_times(self, name: str) -> TimeCoordinate:
+        """Read MPAS's times, which are text."""
+        stored = self._store.read(name)
+        rows = [b"".join(row) for row in stored] if stored.ndim == 2 else list(stored)
+        stamps = [(row.decode(errors="replace") if isinstance(row, bytes) else str(row))[:19] for row in rows]
+        calendar = "noleap" if "noleap" in str(self._store.attrs.get("config_calendar_type")) else "standard"
+        try:
+            times = np.array([timeaxis.parse(stamp, calendar)[0] for stamp in stamps], np.int64)
+        except InputError as error:
+            raise Unusable(f"has a time in {name} that cannot be read: {error}") from None
+        return TimeCoordinate(self._store.info(name).dims[:1], times, calendar)
 
     def _date_axis(self) -> TimeCoordinate:
         """Read the YYYYMMDD axis of monthly CDS files from 2024."""

@@ -1,4 +1,4 @@
-"""What the attributes of a netCDF variable say of its statistic, its level and its centre."""
+"""What the attributes of a netCDF variable say of its statistic, its level and its ensemble."""
 
 import re
 from collections.abc import Collection
@@ -6,8 +6,8 @@ from collections.abc import Collection
 import numpy as np
 
 from dustflux_drivers.basics import units
-from dustflux_drivers.readers.centres import ncep
-from dustflux_drivers.readers.description import SURFACE, Centre, Level, Statistic
+from dustflux_drivers.readers.centres import ecmwf
+from dustflux_drivers.readers.description import ENSEMBLE_MEAN, MEMBER_DIMS, SURFACE, Level, Statistic
 from dustflux_drivers.storage.arrays import read_whole
 from dustflux_drivers.storage.stores import Attributes, Store
 
@@ -48,24 +48,27 @@ def statistic_of(name: str, attrs: Attributes, time_names: Collection[str]) -> S
     if words[:1] == ["accum"]:
         stated[0] = Statistic.ACCUMULATED
     titles = f"{name} {attrs.get('long_name', '')} {attrs.get('standard_name', '')}".lower()
-    if re.search(r"maxim|gust|(?<![a-z])max(?![a-z])|max\b", titles):
+    if re.search(r"maxim|(?<![a-z])gust|windgust|(?<![a-z])max(?![a-z])|max\b", titles):
         stated.append(Statistic.MAXIMUM)
     if re.search(r"minim|(?<![a-z])min_|[a-z]min\b", titles):
         stated.append(Statistic.MINIMUM)
     return next((kind for kind in stated if kind in _DECISIVE), stated[0] if stated else None)
 
 
-def centre_of(attrs: Attributes, file_attributes: Attributes) -> Centre | None:
-    """Return the centre that a variable or its file names."""
-    keys = ("GRIB_centre", "institution", "Originating_or_generating_Center")
-    named = " ".join(str(file_attributes.get(key, "")) for key in keys).lower()
-    if re.search(r"kwbc|ncep|for environmental prediction", named) or ncep.is_from_psl(attrs):
-        return Centre.NCEP
-    if "wgrib2" in str(file_attributes.get("History")) and "level" in attrs:
-        return Centre.NCEP  # wgrib2 records no centre, but gives everything NCEP's names
-    if re.search(r"ecmf|ecmwf|european centre", named) or "grib_to_netcdf" in str(file_attributes.get("history")):
-        return Centre.ECMWF
-    return Centre.OTHER if "GRIB_centre" in file_attributes else None
+def of_ensemble(name: str, attrs: Attributes, file_attributes: Attributes) -> str:
+    """Return the statistic over an ensemble that a variable is, if any."""
+    requested = re.search(r"\btype\W{1,6}(e[msp])\b", str(file_attributes.get("history")))
+    if coded := ecmwf.OF_ENSEMBLE.get(str(attrs.get("GRIB_dataType", requested and requested[1]))):
+        return coded
+    keys = ("long_name", "statistic", "Grib2_Derived_Forecast_Type", "GRIB_derivedForecast")
+    methods = re.findall(rf"(?:{'|'.join(MEMBER_DIMS)}): *(\w+)", str(attrs.get("cell_methods")))
+    words = " ".join([name, *(str(attrs.get(key, "")) for key in keys), *(f"ensemble {own}" for own in methods)])
+    words = words.lower().replace("_", " ")
+    if found := re.search(
+        r"probability|percentile|quantile|spread|standard deviation|variance|ensemble m[ai][xn]", words
+    ):
+        return f"a statistic ({found[0]})"
+    return ENSEMBLE_MEAN if re.search(r"(ensemble|unweighted) mean", words) else ""
 
 
 def level_in_words(name: str, attrs: Attributes) -> Level | None:
@@ -86,8 +89,8 @@ def level_in_words(name: str, attrs: Attributes) -> Level | None:
     for key in ("Grib2_Level_Type", "Grib1_Level_Type"):
         if key in attrs and int(attrs[key]) not in _GRIB_LEVELS:
             return Level("aloft", name=str(attrs.get(key.replace("Type", "Desc"), "another level")).lower())
-    if named := re.fullmatch(r"(?:[uv]|ws|si|[uv]a)(\d+)m?|(\d+)(?:[uv]|si)", name.lower()):
-        return Level("height", float(named[1] or named[2]))
+    if named := re.fullmatch(r"(?:[uv]|ws|si|[uv]a)(\d+)m?|(\d+)(?:[uv]|si)|\w*wind\w*_(\d+)m", name.lower()):
+        return Level("height", float(named[1] or named[2] or named[3]))
     return None
 
 
@@ -106,7 +109,7 @@ def levels_along(store: Store, coordinate: str) -> list[Level] | None:
     scale = units.conversion(unit, "m")[0]
     metres = scale * np.abs(read_whole(store, coordinate).ravel())
     if not (re.search("depth|soil", titles) or attrs.get("positive") == "down"):
-        return [Level("height", float(value)) for value in metres]
+        return [SURFACE if value == 0 and "surface" in titles else Level("height", float(value)) for value in metres]
     bounds = str(attrs.get("bounds"))
     if bounds in store.names and np.prod(store.info(bounds).shape) == 2 * metres.size:
         edges = np.sort(scale * np.abs(read_whole(store, bounds)).reshape(-1, 2))

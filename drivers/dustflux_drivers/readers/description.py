@@ -58,6 +58,10 @@ class Known(NamedTuple):
     variant: int = 0  # where a centre offers several versions of a quantity, the lowest is preferred
 
 
+MEMBER_DIMS = ("number", "member", "realization", "ens", "ensemble", "ensemble_member", "member_id", "sample")
+ENSEMBLE_MEAN = "a mean"
+
+
 class Other(NamedTuple):
     """A variable that was not recognised, with all the words that its file has for it."""
 

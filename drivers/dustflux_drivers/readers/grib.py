@@ -1,5 +1,6 @@
 """What the fields of a GRIB file are."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal, NamedTuple
 from weakref import WeakValueDictionary
@@ -7,17 +8,29 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from dustflux import InputError
+from dustflux_drivers.basics.settings import Mapped
 from dustflux_drivers.grids.areas import cell_areas
 from dustflux_drivers.grids.grid import Grid, check_size
+from dustflux_drivers.readers import producers
 from dustflux_drivers.readers.centres import ecmwf, ncep
 from dustflux_drivers.readers.cf_meaning import statistic_named
-from dustflux_drivers.readers.description import SURFACE, Centre, Known, Level, Other, Statistic, members_problem
+from dustflux_drivers.readers.description import (
+    ENSEMBLE_MEAN,
+    SURFACE,
+    Centre,
+    Known,
+    Level,
+    Other,
+    Statistic,
+    members_problem,
+)
 from dustflux_drivers.readers.grib_messages import Extent, GribReader, Keys, Listing, Plain
 from dustflux_drivers.readers.quantities import QUANTITIES
-from dustflux_drivers.readers.variable import Contents, Variable
+from dustflux_drivers.readers.variable import Certainty, Contents, Variable
 from dustflux_drivers.storage.files import InputFile
 
-_CENTRES = {98: Centre.ECMWF, 7: Centre.NCEP, 59: Centre.NCEP}  # 59 is NOAA's laboratory that develops HRRR
+_MISSING = 2**31 - 1  # as ecCodes gives a number that is not stated
+_PROBABILITIES, _DERIVED, _MEANS = (5, 6, 7, 9, 10, 86, 87), (2, 3, 4, 12, 13, 14), (0, 1, 6)  # WMO's tables 4.0, 4.7
 _BEFORE_EVERY_FORECAST = -(2**60)  # as the run of an analysis, which is preferred
 
 _GRIDS: WeakValueDictionary[str, Grid] = WeakValueDictionary()  # by the digest of their sections
@@ -28,7 +41,9 @@ class _Series(NamedTuple):
 
     known: Known
     grid: str
-    centre: Centre
+    producer: str
+    mapped_as: str
+    of_ensemble: str
     is_monthly: bool
     is_by_hour: bool
     is_analysis: bool
@@ -44,18 +59,18 @@ class _Field(NamedTuple):
     packing: Plain
 
 
-def read_contents(file: InputFile, member: int | None = None) -> Contents:
+def read_contents(file: InputFile, mapping: Mapping[str, Mapped], member: int | None) -> Contents:
     """List the variables of use, reading only the messages' headers."""
     variables: dict[_Series, Variable] = {}
     fields: dict[_Series, list[_Field]] = {}
     grids: dict[str, Grid] = {}
-    others: dict[int, Other] = {}
+    others: dict[str, Other] = {}
     with file.on_disk() as path, path.open("rb") as headers, path.open("rb") as stream:
         listing = Listing(file, stream)
         for keys, extent in listing.fields(headers):
-            if (series := _series_of(keys)) is None:
-                if keys.number("paramId") not in others:
-                    others[keys.number("paramId")] = Other(keys.text("shortName"), keys.text("name"))
+            if (series := _series_of(keys, mapping)) is None:
+                if (name := _names_of(keys)[0]) not in others:
+                    others[name] = Other(name, keys.text("name"))
                 continue
             if series.grid not in grids:
                 grids[series.grid] = _known_grid(series.grid, listing, extent, str(file))
@@ -76,14 +91,38 @@ def _known_grid(digest: str, listing: Listing, extent: Extent, label: str) -> Gr
     return grid
 
 
-def _series_of(keys: Keys) -> _Series | None:
-    centre = _CENTRES.get(keys.number("centre"), Centre.OTHER)
-    known = _known(keys, centre)
+def _names_of(keys: Keys) -> list[str]:
+    """Return what a mapping may call a field: ecCodes's name and id, or its numbers, as 0.1.52 or 253.61."""
+    parts = ("discipline", "parameterCategory", "parameterNumber")
+    parts_in_edition = parts if keys.number("edition") == 2 else ("table2Version", "indicatorOfParameter")
+    names = [keys.text("shortName"), ".".join(str(keys.number(part)) for part in parts_in_edition)]
+    return [name for name in (*names, str(keys.number("paramId"))) if name not in ("", "unknown", "~", "0")]
+
+
+def _of_ensemble(keys: Keys) -> str:
+    template = keys.number("productDefinitionTemplateNumber") if keys.number("edition") == 2 else 0
+    if template in _PROBABILITIES:
+        return "a probability or percentile"
+    if template in _DERIVED:
+        return ENSEMBLE_MEAN if keys.number("derivedForecast") in _MEANS else "a spread"
+    return ecmwf.OF_ENSEMBLE.get(keys.text("dataType"), "")
+
+
+def _series_of(keys: Keys, mapping: Mapping[str, Mapped]) -> _Series | None:
+    producer, names = producers.of_grib(keys.number("centre")), _names_of(keys) if mapping else []
+    known = _known(keys, producers.row_of(producer).centre)
+    quantity, mapped_as = next(((own, entry.name) for own, entry in mapping.items() if entry.name in names), ("", ""))
+    if quantity:
+        level = _level_in_edition_1(keys) if keys.number("edition") == 1 else _level_in_edition_2(keys)
+        level = (
+            known.level if known else level or Level("aloft", name=f"{keys.text('typeOfLevel')} {keys.text('level')}")
+        )
+        known = Known(quantity, known.units if known else keys.text("units"), level)
     if known is None:
         return None
     step_type, stream = keys.text("stepType"), keys.text("stream")
     is_monthly = stream in ecmwf.MONTHLY_STREAMS or step_type in ecmwf.MONTHLY_STEP_TYPES
-    if known.quantity == "precipitation_amount" and step_type in ("instant", "accum"):
+    if (known.quantity == "precipitation_amount" or known.units == "J m-2") and step_type in ("instant", "accum"):
         statistic = Statistic.MEAN if is_monthly else Statistic.SUM  # GRIB 1 may call a total instantaneous
     elif is_monthly:
         statistic = Statistic.MEAN
@@ -95,7 +134,8 @@ def _series_of(keys: Keys) -> _Series | None:
         statistic = statistic_named(step_type)
     is_by_hour, is_analysis = stream in ecmwf.BY_HOUR_STREAMS, keys.text("dataType") == "an"
     grid = keys.text("md5GridSection")
-    return _Series(known._replace(statistic=statistic), grid, centre, is_monthly, is_by_hour, is_analysis)
+    known = known._replace(statistic=statistic)
+    return _Series(known, grid, producer, mapped_as, _of_ensemble(keys), is_monthly, is_by_hour, is_analysis)
 
 
 def _known(keys: Keys, centre: Centre) -> Known | None:
@@ -123,9 +163,8 @@ def _level_in_edition_1(keys: Keys) -> Level | None:
 
 def _level_in_edition_2(keys: Keys) -> Level | None:
     def metres(surface: str) -> float:
-        return keys.number(f"scaledValueOf{surface}FixedSurface") / 10 ** keys.number(
-            f"scaleFactorOf{surface}FixedSurface"
-        )
+        value, digits = (keys.number(f"{part}Of{surface}FixedSurface") for part in ("scaledValue", "scaleFactor"))
+        return value / 10.0 ** (0 if digits == _MISSING else digits)
 
     kind, second_kind = keys.number("typeOfFirstFixedSurface"), keys.number("typeOfSecondFixedSurface")
     if kind == 106:
@@ -136,12 +175,10 @@ def _level_in_edition_2(keys: Keys) -> Level | None:
 
 
 def _variable(keys: Keys, series: _Series, file: InputFile, grid: Grid) -> Variable:
-    known = series.known
+    known, centre = series.known, producers.row_of(series.producer).centre
     by_column = grid.layout != "points" and bool(keys.number("jPointsAreConsecutive"))
-    name = ncep.abbreviation(known) if series.centre is Centre.NCEP else keys.text("shortName")
-    is_cfs = (
-        series.centre is Centre.NCEP and keys.number("generatingProcessIdentifier") in ncep.CLIMATE_SYSTEM_PROCESSES
-    )
+    name = series.mapped_as or (ncep.abbreviation(known) if centre is Centre.NCEP else keys.text("shortName"))
+    is_cfs = centre is Centre.NCEP and keys.number("generatingProcessIdentifier") in ncep.CLIMATE_SYSTEM_PROCESSES
     return Variable(
         QUANTITIES[known.quantity],
         name,
@@ -154,8 +191,11 @@ def _variable(keys: Keys, series: _Series, file: InputFile, grid: Grid) -> Varia
         grid_relative=grid.layout == "curvilinear" and bool(keys.number("uvRelativeToGrid")),
         is_monthly_mean=series.is_monthly,
         is_by_hour=series.is_by_hour,
-        centre=Centre.OTHER if is_cfs else series.centre,  # its legends are not those of GFS
+        centre=Centre.OTHER if is_cfs else centre,  # its legends are not those of GFS
         is_analysis=series.is_analysis,
+        producer=series.producer,
+        of_ensemble=series.of_ensemble,
+        certainty=Certainty.MAPPED if series.mapped_as else Certainty.CODE,
     )
 
 
@@ -165,8 +205,8 @@ def _field(keys: Keys, series: _Series, extent: Extent) -> _Field:
     if known.statistic is not Statistic.INSTANT:
         first, last = keys.number("startStep"), keys.number("endStep")
         start = reference + ((time - reference) * first // last if first < last else 0)  # GRIB 1 may mean "since 0"
-        if known.quantity.startswith("precipitation"):
-            is_amount = known.quantity == "precipitation_amount"
+        if known.quantity.startswith("precipitation") or known.quantity == "heat_flux":
+            is_amount = known.statistic is Statistic.SUM or known.quantity == "precipitation_amount"
             windows = ecmwf.rain_windows(mars_class, keys.text("stream"), np.array([time]), is_amount=is_amount)
             start = start if windows is None else int(windows[0, 0])
     if mars_class in ("ea", "l5"):
@@ -208,6 +248,9 @@ def _grid(keys: Keys, label: str) -> Grid:
         return Grid((1, latitude.size), "points", latitude[None], longitude[None]).check(label)
     order: Literal["C", "F"] = "F" if keys.number("jPointsAreConsecutive") else "C"
     latitude, longitude = latitude.reshape(shape, order=order), longitude.reshape(shape, order=order)
+    if kind == "regular_ll" and np.abs(latitude).max() > 90.1:
+        corners = [keys.degrees(f"latitudeOf{end}GridPoint") for end in ("First", "Last")]
+        latitude = np.linspace(corners[:1], corners[1:], shape[0])  # the increment is wrong, but the corners are right
     if kind in ("regular_ll", "regular_gg"):
         return Grid.regular(latitude[:, 0].copy(), longitude[0].copy()).check(label)
     area = _rotated_areas(keys, shape) if kind == "rotated_ll" else None

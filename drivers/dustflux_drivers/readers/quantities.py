@@ -141,6 +141,8 @@ _DESCRIBED = [
     Quantity("surface_pressure", "Pa", 25_000, 115_000, Pace.FAST, ("surface_air_pressure",)),
     Quantity("soil_liquid_water", "m3 m-3", 0, 1, Pace.FAST, slack=0.05, in_soil=True),
     _field("sensible_heat_flux", Pace.FAST, standard_names=("surface_upward_sensible_heat_flux",)),
+    Quantity("heat_flux", "W m-2", -2000, 2000, Pace.FAST),  # until its producer tells the sign
+    Quantity("snow_patch_depth", "m", 0, 1000, Pace.FAST, slack=0.001),  # of the part of a cell that snow covers
     Quantity("downward_heat_flux", "W m-2", -2000, 2000, Pace.FAST, ("surface_downward_sensible_heat_flux",)),
     _field("boundary_layer_height", Pace.FAST, slack=1, standard_names=("atmosphere_boundary_layer_thickness",)),
     _field("skin_temperature", Pace.FAST, standard_names=("surface_temperature",)),

@@ -46,6 +46,8 @@ class Variable:
     level: Level | None = None
     precision: float | np.ndarray = 0.0  # the packing step, in the file's units; GRIB has one for each record
     class_names: tuple[tuple[int, str], ...] = ()  # from CF flags
+    of_ensemble: str = ""  # the statistic over an ensemble that it is, such as "a mean" or "a probability"
+    slack: float = 0.0  # in SI: how far it may leave its range, if further than any of its quantity
     grid_relative: bool = False  # wind components follow the grid's axes
 
     # When.
@@ -54,11 +56,13 @@ class Variable:
     calendar: str = "standard"
     runs: np.ndarray | int = 0  # of two records for one time, the lower number wins: the older run, expver 1
     forecast_starts: np.ndarray | None = None
+    has_no_length: bool = False  # a mean over no time, as some models write at their start
     is_climatology: bool = False  # twelve records, January first
     is_monthly_mean: bool = False
     is_by_hour: bool = False  # monthly means of each hour of the day
 
     # Whose it is, and how it is stored.
+    producer: str = ""  # a row in the table of producers
     centre: Centre | None = None
     is_analysis: bool = False
     is_ensemble: bool = False
@@ -122,7 +126,7 @@ class Variable:
         low, high = self.quantity.low, self.quantity.high
         if _leaves(values, low, high):
             lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-            slack = max(self.quantity.slack, self.packing_step(record), 1e-6 * abs(low))
+            slack = max(self.quantity.slack, self.slack, self.packing_step(record), 1e-6 * abs(low))
             if lowest < low - slack or highest > high + slack:
                 unit = "" if self.quantity.unit == "1" else f" {self.quantity.unit}"
                 cause = f"but {self.quantity.name} must lie between {low:g} and {high:g}{unit}. Check its units"

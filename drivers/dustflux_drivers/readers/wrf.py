@@ -13,8 +13,8 @@ from dustflux_drivers.basics import units as unit_strings
 from dustflux_drivers.basics.settings import Mapped
 from dustflux_drivers.grids.areas import LATITUDE_LONGITUDE
 from dustflux_drivers.grids.grid import Grid, check_size
-from dustflux_drivers.readers import cf_meaning
-from dustflux_drivers.readers.arithmetic import Recoded, RecordReader, WeightedSum
+from dustflux_drivers.readers import cf_meaning, producers
+from dustflux_drivers.readers.arithmetic import Picked, Recoded, RecordReader, WeightedSum
 from dustflux_drivers.readers.cf import words_for
 from dustflux_drivers.readers.cf_axes import MAX_RECORDS
 from dustflux_drivers.readers.description import TEN_METRES, TWO_METRES, Centre, Level, Other, Statistic
@@ -36,7 +36,7 @@ _PROJECTION = (
     "POLE_LAT",
     "POLE_LON",
 )
-_LAND_USE_SETS = {"USGS": "usgs_land_use", "MODIFIED_IGBP_MODIS_NOAH": "modis_land_use"}
+_LAND_USE_SETS = {"USGS": "usgs_land_use", "MODIFIED_IGBP_MODIS_NOAH": "modis_land_use", "NLCD40": "nlcd_land_use"}
 _SPECIAL_CODES = {
     "ISWATER": LandUse.WATER,
     "ISLAKE": LandUse.WATER,
@@ -116,6 +116,8 @@ class WrfFile:
             for name, units in (*NAMES.get(quantity.name, {}).items(), (quantity.name, quantity.unit)):
                 if self._has(name) and quantity.name not in found:
                     found[quantity.name] = self._mended(self._variable(quantity.name, name, units))
+        if self._store.attrs.get("SF_SURFACE_PHYSICS", 2) not in producers.WRF_KEEPS_LIQUID_WATER:
+            found.pop("soil_liquid_water", None)
         if self._has("MAPFAC_M") and self._grid.wrf.get("MAP_PROJ") != LATITUDE_LONGITUDE:
             for factor in ("map_factor_x", "map_factor_y"):
                 found.setdefault(factor, self._variable(factor, "MAPFAC_M", "1"))
@@ -253,6 +255,10 @@ class WrfFile:
         """Deal with the variables that cannot be taken as they stand."""
         if variable.name == "XLAND":
             return replace(variable, reader=WeightedSum(((-1.0, variable.reader),), constant=2.0))  # 1 land, 2 water
+        if variable.name == "ISLTYP" and self._has_no_silt() and self._times is not None:
+            last = Picked(variable.reader, np.array([self._times.size - 1]))  # a run's first frame has wrfinput's
+            remark = "the soil types of this WRF's Pleim-Xiu model have no silt, and are renumbered"
+            return replace(variable, reader=Recoded(last, producers.WITHOUT_SILT)).with_remark(remark)
         if variable.quantity.name == "friction_velocity" and variable.times is not None:
             first_frames = tuple(np.flatnonzero(variable.times == self._start).tolist())
             variable = replace(variable, reader=_SpunUp(variable.reader, first_frames))
@@ -261,6 +267,13 @@ class WrfFile:
         if variable.quantity.name == "precipitation_amount":
             return self._total_rain(variable)
         return self._by_layer(variable) if variable.quantity.name == "source_layers" else variable
+
+    def _has_no_silt(self) -> bool:
+        """Tell whether an old Pleim-Xiu model has written its own soil types by the last frame."""
+        version = re.search(r"FROM +\*? *WRF.* V(\d+)\.(\d+)", self._title)
+        is_old = version and (int(version[1]), int(version[2])) <= producers.LAST_WITHOUT_SILT
+        has_run = self._times is not None and self._times[-1] != self._start
+        return bool(is_old and has_run and self._store.attrs.get("SF_SURFACE_PHYSICS") == producers.PLEIM_XIU)
 
     def _by_layer(self, variable: Variable) -> Variable:
         """Make a variable's layers its records."""

@@ -88,6 +88,10 @@ def _text_sheet(text: str, path: Path) -> Sheet:
             delimiter = _delimiter("\n".join(text[:200_000].split("\n")[:_SAMPLE_LINES]))
         rows = _kept(_split(text, delimiter), path)
     except csv.Error as error:
+        if "field limit" in str(error) and max(map(len, text.splitlines())) > csv.field_size_limit():
+            raise InputError(
+                f"{path} has a cell of more than {csv.field_size_limit():,} characters. Is it a table?"
+            ) from None
         raise InputError(f"{path} is not valid CSV ({error}). Is a quotation mark left open?") from None
     for line, cells in rows:
         if any(cell.count("\n") and cell.count(delimiter) > 2 * cell.count("\n") for cell in cells):

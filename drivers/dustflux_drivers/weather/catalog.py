@@ -7,25 +7,32 @@ from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
 
+import numpy as np
+
 from dustflux.errors import InputError, unknown
 from dustflux.soil_water import WATER_DENSITY
-from dustflux_drivers.basics import processes
+from dustflux_drivers.basics import processes, timeaxis, units
 from dustflux_drivers.basics.settings import Input, Mapped, Settings, is_atlas, split_surface
 from dustflux_drivers.grids.grid import Grid
-from dustflux_drivers.readers import cf, grib, mcip, rasters, wrf
+from dustflux_drivers.readers import cf, grib, mcip, producers, rasters, wrf
 from dustflux_drivers.readers.arithmetic import Repacked
 from dustflux_drivers.readers.centres import NAMES
+from dustflux_drivers.readers.description import Statistic
 from dustflux_drivers.readers.quantities import LEGENDS, QUANTITIES, Pace
-from dustflux_drivers.readers.variable import Contents, Variable
+from dustflux_drivers.readers.variable import Certainty, Contents, Variable
 from dustflux_drivers.storage.files import InputFile, find_files
 from dustflux_drivers.storage.marks import OWN_OUTPUT_MARK
 from dustflux_drivers.storage.stamps import Stamp, stamp_of
 from dustflux_drivers.storage.stores import InMemory, Source, open_store
 from dustflux_drivers.weather.legends import check_legend_names, legend_key, with_legend
-from dustflux_drivers.weather.windows import is_monthly, with_settled_windows
+from dustflux_drivers.weather.windows import as_mean_flux, is_monthly, product_windows, with_settled_windows
 
 _WEATHER_ROUGHNESS_NAMES = ("fsr", "var244", "ZNT", "Z0M", "ZRUF", "SFCR", "sfcr", "SFCR_surface")
+# What a mapped variable is instead, if its units say so.
+_BY_UNITS = {"precipitation_rate": "precipitation_amount", "precipitation_amount": "precipitation_rate"}
+_BY_UNITS |= {"soil_moisture": "soil_water_mass"}
 _NAMES_OF_LEGENDS = {"slt": "ecmwf_soil", "soil_texture": "wrf_soil"}  # as --surface has always taken them
+_OF_DAMAGE = (ArithmeticError, AttributeError, LookupError, MemoryError, RuntimeError, TypeError, ValueError)
 _MANY_FILES, _MUCH_GRIB = 100, 2**29  # files, bytes; about half a second of listing
 
 
@@ -158,7 +165,13 @@ def _listed(sources: Sequence[Source], settings: Settings, holds: str = "") -> l
     listed, grids = [], list[Grid]()
     for source in sources:
         stamp = stamp_of(source.path) if isinstance(source, InputFile) else None
-        if contents := _read_contents(source, settings, holds):
+        try:
+            contents = _read_contents(source, settings, holds)
+        except _OF_DAMAGE as error:
+            if isinstance(error, InputError) or isinstance(source, InMemory):
+                raise
+            raise InputError(f"{source} is damaged: its header cannot be understood ({error!r:.100}).") from error
+        if contents:
             if isinstance(source, InputFile):
                 contents = replace(contents, path=source.path, stamp=stamp)
             # A file's variables mostly hold one grid: compare it once.
@@ -191,7 +204,7 @@ def _read_contents(source: Source, settings: Settings, holds: str) -> Contents |
     if isinstance(source, InputFile) and source.kind in ("geotiff", "esri-ascii"):
         return rasters.read_contents(source, holds)
     if isinstance(source, InputFile) and source.kind == "grib":
-        contents = grib.read_contents(source, settings.member)
+        contents = grib.read_contents(source, mapping, settings.member)
     else:
         with open_store(source) as store:
             if OWN_OUTPUT_MARK in store.attrs and isinstance(source, InputFile) and not source.named:
@@ -223,7 +236,8 @@ def _quantity_named(name: str) -> str:
 def _amended(variable: Variable, settings: Settings) -> Variable:
     """Return a description with the user's word on it, and with its legend and windows settled."""
     name = variable.quantity.name
-    variable = replace(variable, units=settings.variables.get(name, Mapped()).units or variable.units)
+    told = settings.variables.get(producers.UP if name == "heat_flux" else name, Mapped())
+    variable = _as_told(variable, told)
     if name in settings.map_scale or name in settings.map_fill:
         own_scale, offset = variable.packing
         scale = settings.map_scale.get(name, own_scale)
@@ -235,7 +249,30 @@ def _amended(variable: Variable, settings: Settings) -> Variable:
         variable = replace(
             variable, problem="is a weather model's roughness, which is not an aeolian roughness length."
         )
-    return with_settled_windows(_as_volumetric(with_legend(variable, settings.legend)))
+    variable = as_mean_flux(_as_volumetric(with_legend(variable, settings.legend)), settings.product)
+    return with_settled_windows(variable)
+
+
+def _as_told(variable: Variable, told: Mapped) -> Variable:
+    """Apply the producer's conventions, and over them the user's entry under [variables]."""
+    if told.sign:
+        variable = replace(variable, quantity=QUANTITIES[producers.UP if told.sign == "upward" else producers.DOWN])
+    elif variable.certainty is Certainty.MAPPED and variable.quantity.name == producers.UP:
+        # Naming a variable does not turn its producer's sign.
+        variable = replace(variable, quantity=QUANTITIES[producers.row_of(variable.producer).heat_flux or producers.UP])
+    variable = producers.with_conventions(variable)
+    variable = replace(variable, units=told.units or variable.units)
+    other = QUANTITIES[_BY_UNITS.get(variable.quantity.name, variable.quantity.name)]
+    if variable.certainty is Certainty.MAPPED and units.converts(variable.units, other.unit, water=other.is_water):
+        variable = replace(variable, quantity=other)
+    if told.window and (times := variable.times) is not None:
+        spacing = timeaxis.most_common(np.diff(np.unique(times))) if np.ptp(times) else timeaxis.HOUR
+        windows = product_windows(told.window, times, times.min(), spacing)
+        if told.window == "forecast" and variable.forecast_starts is not None:
+            windows[:, 0] = variable.forecast_starts
+        is_amount = variable.quantity.name == "precipitation_amount"
+        variable = replace(variable, windows=windows, statistic=Statistic.SUM if is_amount else Statistic.MEAN)
+    return variable
 
 
 def _as_volumetric(variable: Variable) -> Variable:

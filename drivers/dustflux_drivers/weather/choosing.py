@@ -3,7 +3,7 @@
 from itertools import groupby
 
 from dustflux import InputError
-from dustflux_drivers.readers.description import Statistic
+from dustflux_drivers.readers.description import ENSEMBLE_MEAN, Statistic
 from dustflux_drivers.readers.quantities import Pace
 from dustflux_drivers.readers.variable import Certainty, Variable
 
@@ -15,6 +15,8 @@ _NEAR_THE_GROUND = 10.0  # m; the highest level that can stand for the air near 
 def objection(variable: Variable) -> str:
     """Say why a variable is not what its quantity needs, as the rest of a sentence that begins with its name."""
     quantity, statistic, level = variable.quantity, variable.statistic, variable.level
+    if variable.of_ensemble not in ("", ENSEMBLE_MEAN) and quantity.pace is not Pace.STATIC:
+        return f"is {variable.of_ensemble} of an ensemble, not the weather. Take a member, or a single forecast."
     if quantity.pace is not Pace.STATIC and statistic not in (None, Statistic.INSTANT, Statistic.MEAN):
         # A day's sum in mm/day is a rate too; a sum of rates per second is not.
         is_rain = quantity.name.startswith("precipitation") and not _is_per_second(variable)
@@ -38,6 +40,8 @@ def series_of(variables: list[Variable]) -> list[list[Variable]]:
     suitable = [variable for variable in variables if not objection(variable)]
     if not suitable:
         raise InputError(f"{variables[0]} {objection(variables[0])}")
+    suitable = [variable for variable in suitable if not variable.has_no_length] or suitable
+    suitable = [variable for variable in suitable if not variable.of_ensemble] or suitable
     chosen = [variable for _, own in groupby(suitable, lambda item: item.file) for variable in _surest(list(own))]
     kinds = sorted({_kind(variable) for variable in chosen})
     series: list[list[Variable]] = []
@@ -45,7 +49,7 @@ def series_of(variables: list[Variable]) -> list[list[Variable]]:
         members = [variable for variable in chosen if _belongs(variable, kind)]
         if not any(set(members) <= set(earlier) for earlier in series):
             series = [earlier for earlier in series if not set(earlier) < set(members)] + [members]
-    return [[_with_height_remark(variable) for variable in members] for members in series]
+    return [[_with_remarks(variable) for variable in members] for members in series]
 
 
 def _is_per_second(variable: Variable) -> bool:
@@ -87,7 +91,9 @@ def _belongs(variable: Variable, kind: tuple[int, float, int]) -> bool:
     return own[0] == kind[0] and same_level and (variable.statistic is None or own[2] == kind[2])
 
 
-def _with_height_remark(variable: Variable) -> Variable:
+def _with_remarks(variable: Variable) -> Variable:
+    if variable.of_ensemble and variable.quantity.pace is Pace.FAST:
+        variable = variable.with_remark(f"{variable.name} is an ensemble's mean, which gives too little dust")
     if variable.level is None and variable.quantity.height == 10:
         return variable.with_remark(f"{variable.name} states no height: taken as the wind at 10 m")
     return variable

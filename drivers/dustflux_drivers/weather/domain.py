@@ -30,7 +30,7 @@ class Domain:
     """The weather's grid, or the part of it in a box."""
 
     def __init__(self, catalog: Catalog, reference: Variable, box: Sequence[float] | None) -> None:
-        self._catalog, self.reference = catalog, reference
+        self.catalog, self.reference = catalog, reference
         self.notes: list[str] = []
         self.coordinates_from = ""
         self._whole = reference.grid if reference.grid.latitude is not None else self._borrowed_grid(catalog)
@@ -101,7 +101,7 @@ class Domain:
 
     def _stored(self, quantity: str) -> np.ndarray | None:
         """Return a property of the whole grid, if a file on that grid holds it."""
-        for variable in (*self._catalog.in_inputs(quantity), *self._catalog.in_surfaces(quantity)):
+        for variable in (*self.catalog.in_inputs(quantity), *self.catalog.in_surfaces(quantity)):
             if not variable.problem and variable.grid.matches(self._whole):
                 return variable.read(0, *(slice(0, length) for length in self._whole.shape))
         return None

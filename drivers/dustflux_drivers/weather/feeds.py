@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, product
 
 import numpy as np
 
@@ -16,9 +16,11 @@ from dustflux_drivers.basics.timeaxis import MONTH
 from dustflux_drivers.grids.grid import MAX_CELLS
 from dustflux_drivers.grids.land import atlas_on
 from dustflux_drivers.grids.placement import Cells
+from dustflux_drivers.readers import producers
 from dustflux_drivers.readers.description import Centre
 from dustflux_drivers.readers.quantities import Pace
 from dustflux_drivers.readers.variable import Variable
+from dustflux_drivers.weather.coast import Coast
 from dustflux_drivers.weather.daily import AtlasMonths, Daily, at_noon
 from dustflux_drivers.weather.domain import Domain, Placed
 from dustflux_drivers.weather.monthly import MonthlyMeans
@@ -26,7 +28,7 @@ from dustflux_drivers.weather.rain import Rain, RainHints
 from dustflux_drivers.weather.recipes import Recipe
 from dustflux_drivers.weather.series import Interpolated, LackingRecords, Series, Snapshots, check_same
 from dustflux_drivers.weather.supply import DAY_OF_YEAR, Ingredient, Supply
-from dustflux_drivers.weather.windows import is_monthly
+from dustflux_drivers.weather.windows import are_running_means, is_monthly
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,22 +87,27 @@ class FeedMaker:
         self.readings: dict[str, str] = {}
         self.notes: list[str] = []
         self.used_files: set[str] = set()
+        self._interpolates = False  # whether weather that lacks some steps may be
 
-    def open(self, supply: Supply) -> tuple[str, Feed | np.ndarray]:
+    def open(self, supply: Supply, *, may_interpolate: bool = False) -> tuple[str, Feed | np.ndarray]:
         """Return the field, and a feed or, if they do not change, its values: flat, or a single one."""
         refusals: list[InputError] = []
-        for option in (supply, *supply.fallbacks):
+        for interpolates, option in product((False, True)[: 1 + may_interpolate], (supply, *supply.fallbacks)):
+            self._interpolates = interpolates
             notes, used_files = list(self.notes), set(self.used_files)
             try:
                 if option.field not in self._opened:
                     self._opened[option.field] = self._open(option)
                 return option.field, self._opened[option.field]
             except InputError as error:
+                del self.readings[option.field]
                 if not refusals and not isinstance(error, LackingRecords):
                     raise
                 refusals.append(error)
-                del self.readings[option.field]
-                self.notes, self.used_files = [*notes, f"{option.describe()} does not cover the run"], used_files
+                self.notes, self.used_files = (
+                    notes + [f"{option.describe()} does not cover the run"] * bool(supply.fallbacks),
+                    used_files,
+                )
         raise refusals[0]
 
     def _open(self, supply: Supply) -> Feed | np.ndarray:
@@ -134,6 +141,10 @@ class FeedMaker:
             filled = self._filled(values, feed)
             return filled if self._atlas.has_seasons(supply.field) else filled.at(0, Findings())
         return values
+
+    @cached_property
+    def _coast(self) -> Coast | None:
+        return Coast.of(self._domain)
 
     @cached_property
     def _atlas(self) -> atlas.Atlas:
@@ -176,6 +187,9 @@ class FeedMaker:
         ways = []
         if self._domain.is_regridded(sources[0]):
             ways.append("nearest cell" if sources[0].placement.members is None else "averaged over each cell")
+        if first.quantity.name in producers.row_of(first.producer).undefined_at_sea and self._coast:
+            sources = list(map(self._coast.from_land, sources))
+            ways.append("at the coast, from the land beside it")
 
         if is_fixed:
             return self._fixed(sources), [
@@ -188,11 +202,19 @@ class FeedMaker:
         if self._steps.nominal == MONTH:
             means = MonthlyMeans(sources, self._steps, self._rain_hints.product)
             return means, [*ways, means.how]
-        if first.quantity.name.startswith("precipitation"):
+        if first.quantity.name.startswith("precipitation") or (
+            first.quantity.may_be_map and are_running_means(variables)
+        ):
             rain = Rain(sources, self._steps, self._rain_hints)
             self.notes += rain.notes
             return rain, [*ways, rain.how]
-        snapshots = Snapshots.of(sources, self._steps)
+        try:
+            snapshots = Snapshots.of(sources, self._steps)
+        except LackingRecords:
+            if not (self._interpolates and first.quantity.may_be_map and np.ptp(np.concatenate(stamps))):
+                raise
+            slow = Interpolated(sources, steps)
+            return slow, [*ways, slow.how]
         return snapshots, [*ways, snapshots.how]
 
     def _changes(self, ingredient: Ingredient, in_part: bool) -> bool:

@@ -55,4 +55,9 @@ def lookalikes(field: str, files: Iterable[Contents]) -> str:
         return ""
     names, file = list(found)[:_MOST_NAMED], next(iter(found.values()))
     verbs = "looks like it, but is" if len(names) == 1 else "look like it, but are"
-    return f"{', '.join(names)} in {file} {verbs} not recognised; a config can name it under [variables]"
+    entries = [f'{field} = "{names[0]}"']
+    if field == "wind_speed" and len(parts := [own for own in found if re.search(r"(?<![a-z])[uv]", own.lower())]) == 2:
+        eastward, northward = sorted(parts, key=str.lower)
+        entries = [f'eastward_wind = "{eastward}"', f'northward_wind = "{northward}"']
+    advice = f"a config can name it under [variables], as {' and '.join(entries)}"
+    return f"{', '.join(names)} in {file} {verbs} not recognised; {advice}"

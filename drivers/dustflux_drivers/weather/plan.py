@@ -21,9 +21,12 @@ from dustflux_drivers.storage.stored_state import StoredState
 from dustflux_drivers.weather.catalog import Catalog
 from dustflux_drivers.weather.choosing import objection, series_of
 from dustflux_drivers.weather.domain import Domain
+from dustflux_drivers.weather.doubts import doubts_on_heat
 from dustflux_drivers.weather.feeds import Feed, FeedMaker, on_cells
 from dustflux_drivers.weather.lead_in import lead_in, note_on
 from dustflux_drivers.weather.rain import RainHints
+from dustflux_drivers.weather.rain_products import UnknownWindow
+from dustflux_drivers.weather.series import LackingRecords
 from dustflux_drivers.weather.stepping import Weather, choose_steps
 from dustflux_drivers.weather.supply import Supplier, Supply
 
@@ -145,8 +148,16 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
 
     def opened(needs: list[Need]) -> dict[str, Feed | np.ndarray]:
         met = supplier.meet(needs, purpose)
+        fields = {}
+        for need, supply in list(met.items()):
+            try:
+                name, fields[name] = maker.open(supply, may_interpolate=need.optional)
+            except InputError as error:
+                if not (isinstance(error, LackingRecords | UnknownWindow) and supplier.may_leave_out(need, error)):
+                    raise
+                del met[need]
         notes.extend(filter(None, (supplier.assumption(need) for need in needs if need not in met)))
-        return dict(map(maker.open, met.values()))
+        return fields
 
     shares = []
     feeds: dict[str, Feed] = {}
@@ -179,6 +190,7 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
 
     if _RAIN in feeds and memory > 1 and not state:
         notes.append(note_on(earlier_rain, steps, memory))
+    notes += supplier.left_out() + doubts_on_heat(Weather(domain.grid, steps, feeds), erodible)
     notes += [caution for demand in demands for caution in demand.cautions]
     notes += [remark for contents in (*catalog.inputs, *catalog.surfaces) for remark in contents.remarks]
     notes += domain.notes + maker.notes + _unused(catalog, maker.used_files | {domain.coordinates_from})

@@ -1,4 +1,4 @@
-"""The rate of rain at each step, by one rule for every kind of record.
+"""The rate of rain at each step, by one rule for every kind of record. Other fields' running means go by it, too.
 
 Each record is the rain in a window. Where an earlier record has the same start, the two are differenced; that leaves
 pieces of time with a mean rate each. A step's rate is the mean over the pieces that overlap its own window: that of
@@ -14,7 +14,7 @@ from dustflux import InputError
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.steps import Steps
-from dustflux_drivers.basics.timeaxis import HOUR
+from dustflux_drivers.basics.timeaxis import DAY, HOUR
 from dustflux_drivers.grids.placement import Cells
 from dustflux_drivers.readers.description import Centre
 from dustflux_drivers.storage.stored_state import RainTotal, StoredState
@@ -51,10 +51,11 @@ class Rain:
     def __init__(self, sources: list[Placed], steps: Steps, hints: RainHints) -> None:
         self._steps = steps
         self._latest: tuple[int, np.ndarray] | None = None
-        self._carried = hints.state.rain if hints.state else None
-        self._first_rate = hints.state.next_rain if hints.state else None
+        self.is_rain = sources[0].variable.quantity.name.startswith("precipitation")
+        self._carried = hints.state.rain if hints.state and self.is_rain else None
+        self._first_rate = hints.state.next_rain if hints.state and self.is_rain else None
         self._picked: Cells = slice(None)  # of the cells that are read
-        self._is_rate = sources[0].variable.quantity.name == "precipitation_rate"
+        self._is_rate = sources[0].variable.quantity.name != "precipitation_amount"
         settled = rain_windows(sources, steps, hints.product, wind_is_analysed=hints.wind_is_analysed)
         self.notes = settled.notes
         records = self._records = Records(sources, *([own[:, side] for own in settled.windows] for side in (1, 0)))
@@ -97,6 +98,9 @@ class Rain:
         parts = [(piece, covered) for piece, covered in parts if covered > 0]
         if not parts and self._first_rate and self._first_rate.time == self._steps.times[step]:
             return self._first_rate.values
+        if not parts and not self.is_rain:  # such as at the start of a forecast; its first mean is the nearest
+            nearest = self._chosen[min(last, self._chosen.size - 1)]
+            return self._records.read(int(nearest)).astype(np.float32)
         if not parts:
             findings.add(NO_RAIN_WINDOW, step, self._steps.label(step))
             return np.zeros(self._records.read(0).shape, np.float32)
@@ -176,7 +180,11 @@ class Rain:
         if carried and carried.start == start and carried.time < end:
             return self._difference(index, carried.values, carried.time)
         earliest = min(self._steps.before(step), end - self._spacing)
-        if start == end or (self._is_running and start < earliest):
+        is_alone = records.times.size == 1 and records.variable(0).windows is not None and end - start <= DAY
+        is_only_part = (
+            self.is_rain and self._is_running and not (is_alone and records.variable(0).centre is not Centre.WRF)
+        )
+        if start == end or (is_only_part and start < earliest):
             return None
         return (
             _Piece(records.read(index), 1, start) if self._is_rate else _Piece(self._total(index), end - start, start)
@@ -185,7 +193,7 @@ class Rain:
     def _difference(self, index: int, before: np.ndarray, since: int) -> _Piece | None:
         records, end, total = self._records, int(self._records.times[index]), self._total(index)
         amount = total - before.astype(total.dtype, copy=False)
-        if (fall := -np.fmin.reduce(amount)) > 0:
+        if self.is_rain and (fall := -np.fmin.reduce(amount)) > 0:
             packing = records.packing_step(index) + records.packing_step(max(self._earlier[index], 0))
             packing *= end - int(records.starts[index]) if self._is_rate else 1
             if fall > _FALL_FORGIVEN + packing + 1e-6 * np.fmax.reduce(before):

@@ -16,11 +16,15 @@ from dustflux_drivers.readers.description import Centre, Statistic
 from dustflux_drivers.readers.variable import Variable
 from dustflux_drivers.weather.domain import Placed
 from dustflux_drivers.weather.series import Records, usable_times
-from dustflux_drivers.weather.windows import RUNNING_TOTALS, product_windows
+from dustflux_drivers.weather.windows import RUNNING_TOTALS, is_like_era5, product_windows
 
 ERA5_LAND_SPACING, _ERA5_SPACING = 0.1, 0.25  # degrees
 _NOISE = 2e-3  # mm; more than the packing error of running totals in CDS files
 _ENOUGH_EVIDENCE = 30  # steps with rising totals and never a fall
+
+
+class UnknownWindow(InputError):
+    """Nothing tells what period a record covers."""
 
 
 class RainWindows(NamedTuple):
@@ -65,20 +69,16 @@ def rain_windows(sources: list[Placed], steps: Steps, product: str | None, *, wi
     return RainWindows(windows, product in RUNNING_TOTALS or first.centre is Centre.WRF, notes)
 
 
-def _is_like_era5(variable: Variable) -> bool:
-    """Tell ERA5's hourly values, which cfgrib lays out as forecasts from 06 and 18 UTC."""
-    starts = variable.forecast_starts
-    return variable.centre is not Centre.NCEP and starts is not None and bool((starts % (12 * HOUR) == 6 * HOUR).all())
-
-
 def _product_of_rates(unstated: list[Variable], told: str | None) -> str | None:
     """A forecast's mean rate covers more than its last step. Any other rate without a window is a sample."""
     means = [variable for variable in unstated if variable.statistic is Statistic.MEAN]
     is_forecast = [
-        item.centre is Centre.NCEP or (item.forecast_starts is not None and not _is_like_era5(item)) for item in means
+        item.centre is Centre.NCEP or (item.forecast_starts is not None and not is_like_era5(item)) for item in means
     ]
     if not any(is_forecast):
         return None
+    if means[0].centre is Centre.NCEP and not means[0].quantity.is_water:
+        return "gfs"  # whichever of its two totals of rain --product speaks of
     if told or means[0].centre is Centre.NCEP:
         return told or "gfs"
     raise _question(means[0], ["per-step", "forecast"])
@@ -92,7 +92,7 @@ def _product_of_amounts(records: Records, steps: Steps, *, wind_is_analysed: boo
         return "era5-ensemble"
     if variable.centre is Centre.NCEP:
         return _product_of_ncep(records, steps, times, spacing)
-    if variable.forecast_starts is not None and not all(_is_like_era5(item.variable) for item in records.sources):
+    if variable.forecast_starts is not None and not all(is_like_era5(item.variable) for item in records.sources):
         return "forecast"
     from_ecmwf = has_rain_name(variable) and not (times % HOUR).any()
     # ERA-Interim has no steps below 3 h, and only other centres empty their buckets every 6 h.
@@ -143,7 +143,7 @@ def _product_of_ncep(records: Records, steps: Steps, times: np.ndarray, spacing:
 
 def _question(variable: Variable, products: list[str]) -> InputError:
     options = "".join(f"\n  --product {product}: each value is {PRODUCTS[product]}" for product in products)
-    return InputError(f"Cannot tell what period each value of {variable} covers. Say which product it is:{options}")
+    return UnknownWindow(f"Cannot tell what period each value of {variable} covers. Say which product it is:{options}")
 
 
 class _Evidence:

@@ -25,6 +25,7 @@ _ECMWF_VEGETATION = (
 _ECMWF_LEAVES = ("low_vegetation_cover", "low_leaf_area", "high_vegetation_cover", "high_leaf_area")
 
 _COVERING_SNOW = 5.0  # kg m-2, as in HEMCO
+_PATCH_WATER, _PATCH_DEPTH = 26.0, 0.175  # kg m-2 and m of a partial cover in MERRA-2 (Reichle et al. 2017)
 _GAS_CONSTANT = 287.05  # J kg-1 K-1, of dry air
 _LAND_SHARES = {"farmland_fraction": (LandUse.FARMLAND,), "grassland_fraction": (LandUse.GRASSLAND, LandUse.WOODLAND)}
 
@@ -86,6 +87,9 @@ def _derived(tables: Mapping[str, CodeTable]) -> list[Recipe]:
         Recipe("soil_moisture", ("soil_wetness",), np.multiply, "wetness times porosity", ("porosity",)),
         Recipe("precipitation_rate", ("precipitation_amount",)),
         Recipe("snow_depth", ("snow_water",), covers.snow_depth_from_water, "water equivalent, at 100 kg m-3"),
+        Recipe("snow_cover", ("snow_water", "snow_patch_depth"), _patches, "in patches of 26 kg m-2"),
+        Recipe("snow_depth", ("snow_patch_depth", "snow_cover"), np.multiply, "depth times cover"),
+        Recipe("snow_depth", ("snow_patch_depth",), _beyond_patches, "only where it is deeper than a patch"),
         Recipe("snow_water", ("snow_depth",), partial(np.multiply, covers.SNOW_DENSITY), "depth, at 100 kg m-3"),
         Recipe("snow_water", ("snow_cover",), partial(np.multiply, _COVERING_SNOW), "5 kg m-2 for a full cover"),
         Recipe("sensible_heat_flux", ("downward_heat_flux",), np.negative, "with its sign turned"),
@@ -100,8 +104,10 @@ def _derived(tables: Mapping[str, CodeTable]) -> list[Recipe]:
                 Recipe(field, (legend,), partial(_is_among, codes), "the main cover"),
             )
         ),
-        Recipe("bare_fraction", ("low_vegetation_cover", "high_vegetation_cover"), _uncovered, "what they leave"),
+        Recipe("bare_fraction", _ECMWF_VEGETATION, _between_plants, "what the plants of each type leave"),
+        Recipe("bare_fraction", _ECMWF_VEGETATION[::2], _uncovered, "too little in semidesert: add tvl and tvh"),
         Recipe("shrub_fraction", ("low_vegetation_cover", "low_vegetation_type"), _ecmwf_shrubs),
+        Recipe("short_vegetation_fraction", _ECMWF_VEGETATION[:2], _planted, "cover times its type's density"),
         Recipe("short_vegetation_fraction", ("low_vegetation_cover",)),
         Recipe("air_density", ("specific_volume",), np.reciprocal, "lowest level"),
         Recipe("air_density", ("surface_pressure", "air_temperature"), _dry_air_density, "dry air"),
@@ -179,7 +185,7 @@ def _soil_of_texture(table: CodeTable, texture: np.ndarray) -> np.ndarray:
 
 
 def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    return np.minimum(part / np.maximum(whole, 1e-9), 1)
+    return np.where(whole == 0, 1, np.minimum(part / np.maximum(whole, 1e-9), 1))  # without water there is no ice
 
 
 def _leaf_area(low_cover: np.ndarray, low: np.ndarray, high_cover: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -198,8 +204,25 @@ def _uncovered(low_cover: np.ndarray, high_cover: np.ndarray) -> np.ndarray:
     return np.maximum(1 - low_cover - high_cover, 0)
 
 
+def _planted(cover: np.ndarray, kind: np.ndarray) -> np.ndarray:
+    densities = np.array(open_land.ECMWF_DENSITIES, np.float32)
+    return cover * densities.take(np.nan_to_num(kind).astype(int), mode="clip") + 0 * kind
+
+
+def _between_plants(low: np.ndarray, low_type: np.ndarray, high: np.ndarray, high_type: np.ndarray) -> np.ndarray:
+    return _uncovered(_planted(low, low_type), _planted(high, high_type))
+
+
+def _patches(water: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    return np.minimum(water / _PATCH_WATER, 1)
+
+
+def _beyond_patches(depth: np.ndarray) -> np.ndarray:
+    return depth * (depth > _PATCH_DEPTH)
+
+
 def _ecmwf_shrubs(cover: np.ndarray, kind: np.ndarray) -> np.ndarray:
-    return cover * _is_among(open_land.ECMWF_SHRUBS, kind)
+    return _planted(cover, kind) * _is_among(open_land.ECMWF_SHRUBS, kind)
 
 
 def _dry_air_density(pressure: np.ndarray, temperature: np.ndarray) -> np.ndarray:

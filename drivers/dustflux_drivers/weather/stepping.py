@@ -105,7 +105,7 @@ class Weather:
     def rain_total_at(self, step: int) -> RainTotal | None:
         """Return the accumulated rain at a step, for the run that continues this one."""
         parts = [part for feed in self.feeds.values() for part in feed.all_parts()]
-        return next((part.total_at(step) for part in parts if isinstance(part, Rain)), None)
+        return next((part.total_at(step) for part in parts if isinstance(part, Rain) and part.is_rain), None)
 
     def _without_spikes(self, speed: np.ndarray, step: int, findings: Findings) -> np.ndarray:
         # A hurricane at sea may blow this hard, and does no harm to the result.

@@ -16,7 +16,7 @@ from dustflux_drivers.readers import mcip, wrf
 from dustflux_drivers.readers.centres import usual_names
 from dustflux_drivers.readers.description import Statistic
 from dustflux_drivers.readers.quantities import LEGENDS, QUANTITIES, Pace
-from dustflux_drivers.readers.variable import Variable
+from dustflux_drivers.readers.variable import Certainty, Variable
 from dustflux_drivers.weather.catalog import Catalog
 from dustflux_drivers.weather.choosing import series_of
 from dustflux_drivers.weather.legends import request_for_legend
@@ -80,6 +80,7 @@ class Supplier:
         self.constants = {name: constant_value(name, value) for name, value in settings.set.items()}
         self._tables = class_tables(settings.tables)
         self._monthly_means = monthly_means
+        self._left_out: dict[Need, str] = {}
 
     def find(self, need: Need) -> Supply | None:
         """Return the best supply, or None if no file holds one. Raise if those that do cannot be used."""
@@ -127,12 +128,28 @@ class Supplier:
                 elif not need.optional:
                     lacking.setdefault(need.shown or need.any_of[0], f"  {self.absence(need)}")
             except InputError as error:
-                complaints.append(str(error))
+                if not self.may_leave_out(need, error):
+                    complaints.append(str(error))
+                elif supply := self._from_atlas(need, needs):
+                    supplies[need] = supply
         if lacking:
             complaints += [f"{self.catalog.label()} lacks what {purpose} needs:", *lacking.values()]
         if complaints:
             raise InputError("\n".join(dict.fromkeys(complaints)))
         return supplies
+
+    def may_leave_out(self, need: Need, error: InputError) -> bool:
+        """Tell whether a run goes on without a field that cannot be used: it is optional, and no user asked for it."""
+        quantities = {quantity for recipe in self._recipes(need) for quantity in recipe.quantities}
+        is_map = any(map(self.catalog.in_surfaces, quantities)) or self._without_legend(need, self.catalog.in_surfaces)
+        is_named = any(own.certainty is Certainty.MAPPED for name in quantities for own in self.catalog.in_inputs(name))
+        if need.optional and not (is_map or is_named):
+            self._left_out[need] = f"{need.any_of[0]} is left out of the weather: {' '.join(str(error).split())}"
+        return need in self._left_out
+
+    def left_out(self) -> list[str]:
+        """Say which fields could not be used, and why."""
+        return list(self._left_out.values())
 
     def absence(self, need: Need) -> str:
         """Say what was looked for in vain, and how to supply it."""

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics import timeaxis, units
 from dustflux_drivers.basics.timeaxis import DAY, HOUR
 from dustflux_drivers.basics.units import tidy
 from dustflux_drivers.grids.areas import axis_spacing
+from dustflux_drivers.readers.arithmetic import Picked
 from dustflux_drivers.readers.centres.ecmwf import has_rain_name
-from dustflux_drivers.readers.description import Statistic, windows_ending, windows_since
+from dustflux_drivers.readers.description import Centre, Statistic, windows_ending, windows_since
 from dustflux_drivers.readers.quantities import QUANTITIES, Pace
 from dustflux_drivers.readers.variable import Variable
 
@@ -45,8 +46,11 @@ def with_settled_windows(variable: Variable) -> Variable:
     if times is None or windows is None or variable.quantity.pace is Pace.STATIC:
         return variable
     is_rain = variable.quantity.name.startswith("precipitation")
-    if not is_rain and (windows[:, 0] == windows[:, 1]).any():
-        return replace(variable, windows=None)
+    if not is_rain and (is_empty := windows[:, 0] == windows[:, 1]).any():
+        if is_empty.all() or variable.statistic is not Statistic.MEAN:
+            return replace(variable, windows=None, has_no_length=variable.statistic is Statistic.MEAN)
+        remark = f"a record of {variable.name} that is a mean over no time is left out"
+        return with_settled_windows(_only(variable, np.flatnonzero(~is_empty)).with_remark(remark))
     if variable.statistic is None and not is_rain:
         is_centred = ((windows[:, 0] < times) & (times < windows[:, 1])).all()
         if not (is_centred or np.ptp(windows, axis=1).min() >= SHORTEST_MONTH):
@@ -59,6 +63,57 @@ def with_settled_windows(variable: Variable) -> Variable:
     if ((times < windows[:, 0]) | (times > windows[:, 1])).any():
         return replace(variable, problem="has time stamps that lie outside their own bounds. Mend or drop the bounds.")
     return _without_holes(variable, windows)
+
+
+def as_mean_flux(variable: Variable, product: str | None) -> Variable:
+    """Return an accumulated heat flux as the mean over each record's window."""
+    is_heat = variable.quantity.name.endswith("heat_flux")
+    if not is_heat or variable.problem or variable.times is None or not units.converts(variable.units, "J m-2"):
+        return variable
+    times, windows, starts = variable.times, variable.windows, variable.forecast_starts
+    if windows is None and product in (None, "forecast") and starts is not None and not is_like_era5(variable):
+        windows = np.column_stack([starts, times])
+    is_era5 = (
+        variable.centre is Centre.ECMWF
+        and variable.grid.layout == "regular"
+        and axis_spacing(variable.grid) > _FINEST_ERA5
+    )
+    product = product or ("era5-ensemble" if variable.is_ensemble else "era5" if is_era5 else None)
+    if windows is None and product in (*_CYCLES, *_LENGTHS):
+        windows = product_windows(product, times, 0, 0)
+    if windows is None:
+        problem = (
+            "is accumulated, but nothing says since when. Say so in the config file under [variables], as in "
+            f'sensible_heat_flux = {{ name = "{variable.name}", window = "era5-land" }}'
+        )
+        return replace(variable, problem=problem)
+    reader = Picked(variable.reader, np.arange(times.size), 1 / np.maximum(np.ptp(windows, axis=1), 1))
+    per_second = f"({tidy(variable.units)}) / s"
+    return replace(variable, reader=reader, units=per_second, windows=windows, statistic=Statistic.MEAN, precision=0.0)
+
+
+def is_like_era5(variable: Variable) -> bool:
+    """Tell ERA5's hourly values, which cfgrib lays out as forecasts from 06 and 18 UTC."""
+    starts = variable.forecast_starts
+    is_theirs = variable.centre in (None, Centre.ECMWF)
+    return is_theirs and starts is not None and bool((starts % (12 * HOUR) == 6 * HOUR).all())
+
+
+def are_running_means(variables: list[Variable]) -> bool:
+    """Tell whether some means reach back past the record before, or may do so, as in forecasts."""
+    means = [own for own in variables if own.statistic is Statistic.MEAN and not own.is_monthly_mean]
+    if any(own.windows is None and own.forecast_starts is not None and not is_like_era5(own) for own in means):
+        return True
+    windows = np.unique(
+        np.concatenate([np.empty((0, 2)), *(own.windows for own in means if own.windows is not None)]), axis=0
+    )
+    return bool((windows[1:, 0] == windows[:-1, 0]).any())
+
+
+def _only(variable: Variable, records: np.ndarray) -> Variable:
+    by_record = ("times", "windows", "runs", "precision", "forecast_starts")
+    kept = {name: own[records] for name in by_record if np.ndim(own := getattr(variable, name))}
+    return replace(variable, reader=Picked(variable.reader, records), **kept)
 
 
 def _mean_amount_as_rate(variable: Variable, windows: np.ndarray) -> Variable:

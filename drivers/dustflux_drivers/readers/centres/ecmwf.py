@@ -7,6 +7,7 @@ import numpy as np
 
 from dustflux_drivers.basics.timeaxis import DAY, HOUR, MINUTE
 from dustflux_drivers.readers.description import (
+    ENSEMBLE_MEAN,
     TEN_METRES,
     TWO_METRES,
     Centre,
@@ -48,8 +49,10 @@ _PARAMETERS = [
     (167, Known("air_temperature", "K", TWO_METRES), "t2m 2t var_2t 2m_temperature"),
     (235, Known("skin_temperature", "K"), "skt"),
     (159, Known("boundary_layer_height", "m"), "blh"),
-    (231, Known("downward_heat_flux", "W m-2"), "ishf instantaneous_surface_sensible_heat_flux"),
-    (235033, Known("downward_heat_flux", "W m-2", None, Statistic.MEAN), "avg_ishf msshf"),
+    # ecCodes gives these three ids to every centre's flux, whatever its sign.
+    (146, Known("heat_flux", "J m-2", None, Statistic.SUM), "sshf surface_sensible_heat_flux"),
+    (231, Known("heat_flux", "W m-2"), "ishf instantaneous_surface_sensible_heat_flux"),
+    (235033, Known("heat_flux", "W m-2", None, Statistic.MEAN), "avg_ishf msshf"),
     (134, Known("surface_pressure", "Pa"), "sp"),
     (27, Known("low_vegetation_cover", "1"), "cvl vegl"),
     (28, Known("high_vegetation_cover", "1"), "cvh vegh"),
@@ -64,6 +67,10 @@ _PARAMETERS = [
 BY_ID = {number: known for number, known, _ in _PARAMETERS}
 # A name does not tell the unit: tp and sd each come in metres and in kg m-2.
 NAMES = {name: known._replace(units="") for _, known, names in _PARAMETERS for name in names.split()}
+
+# What ECMWF's types of data are of their ensemble.
+OF_ENSEMBLE = dict.fromkeys(("em", "taem"), ENSEMBLE_MEAN) | dict.fromkeys(("es", "ses", "taes"), "a spread")
+OF_ENSEMBLE |= dict.fromkeys(("ep", "fp", "pb", "pd", "cd", "efi", "efic", "sot"), "a probability or percentile")
 
 _DAILY_STATISTICS = {"sum": Statistic.SUM, "mean": Statistic.MEAN, "max": Statistic.MAXIMUM, "min": Statistic.MINIMUM}
 
@@ -106,8 +113,9 @@ def described(variable: Variable, attrs: Attributes, time_attrs: Attributes, ori
     )
     if variable.times is None or variable.windows is not None:
         return variable
-    if hours := re.fullmatch(r"total_precipitation_(\d+)hr", variable.name):  # WeatherBench
-        return replace(variable, statistic=Statistic.SUM, windows=windows_ending(variable.times, int(hours[1]) * HOUR))
+    if hours := re.fullmatch(r"total_precipitation_(\d+)hr|tp(\d\d)", variable.name):  # WeatherBench, Earth2Studio
+        windows = windows_ending(variable.times, int(hours[1] or hours[2]) * HOUR)
+        return replace(variable, statistic=Statistic.SUM, windows=windows)
     named = re.search(r"daily[-_](?:reduce\([^)]*how=)?(sum|mean|max|min)", origin)
     if (named or "time_shift" in time_attrs) and not (variable.times % DAY).any():
         return _daily(variable, variable.times, _DAILY_STATISTICS[named[1]] if named else None, time_attrs)

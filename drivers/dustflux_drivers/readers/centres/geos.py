@@ -19,7 +19,7 @@ NAMES = {
     "prectotcorr": Known("precipitation_rate", variant=1),
     "prectotland": Known("precipitation_rate", variant=2),
     "frsno": Known("snow_cover"),
-    "snodp": Known("snow_depth"),
+    "snodp": Known("snow_patch_depth"),
     "snomas": Known("snow_water"),
     "sfmc": Known("soil_moisture"),
     "gwettop": Known("soil_wetness"),
@@ -44,7 +44,7 @@ def described(variable: Variable, file_attributes: Attributes) -> Variable:
         return variable
     titles = " ".join(str(file_attributes.get(key)) for key in ("LongName", "Title", "Filename", "Comment"))
     if collection := _COLLECTION.search(titles):
-        variable = replace(variable, centre=Centre.GEOS)
+        variable = replace(variable, producer="GEOS", centre=Centre.GEOS)
         kind, period = collection.groups()
         if period in ("M", "U"):
             return replace(variable, statistic=Statistic.MEAN, is_monthly_mean=True, is_by_hour=period == "U")

@@ -40,7 +40,7 @@ _PARAMETERS = [
     _Parameter("TMP", "depth", Known("soil_temperature", "K"), 11, ((0, 0, 0),)),
     _Parameter("TMP", "height", Known("air_temperature", "K"), 11, ((0, 0, 0),)),
     _Parameter("TMP", "surface", Known("skin_temperature", "K"), 11, ((0, 0, 0),)),
-    _Parameter("SHTFL", "surface", Known("sensible_heat_flux", "W m-2"), 122, ((0, 0, 11),)),
+    _Parameter("SHTFL", "surface", Known("heat_flux", "W m-2"), 122, ((0, 0, 11),)),
     _Parameter("HPBL", "surface", Known("boundary_layer_height", "m"), 221, ((0, 3, 18), (0, 3, 196))),
     _Parameter("PRES", "surface", Known("surface_pressure", "Pa"), 1, ((0, 3, 0),)),
     _Parameter("VEG", "surface", Known("green_fraction", "%"), 87, ((2, 0, 4),)),
@@ -116,6 +116,9 @@ def in_netcdf(name: str, attrs: Attributes, level: Level | None, centre: Centre 
     is_ncep = centre is Centre.NCEP
     if "Grib2_Parameter" in attrs:  # THREDDS
         return by_code(tuple(np.ravel(attrs["Grib2_Parameter"]).tolist()), level or SURFACE, is_ncep=is_ncep)
+    if np.size(attrs.get("GRIB_param_id", 0)) == 4:  # THREDDS before 2013, with the edition first
+        edition, *codes = np.ravel(attrs["GRIB_param_id"]).tolist()
+        return by_code(tuple(codes) if edition == 2 else codes[2], level or SURFACE, is_ncep=is_ncep)
     if "Grib1_Parameter" in attrs:
         table = int(attrs.get("Grib1_TableVersion", 0))
         return by_code(int(attrs["Grib1_Parameter"]), level or SURFACE, table=table, is_ncep=is_ncep)

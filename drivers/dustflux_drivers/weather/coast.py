@@ -1,0 +1,52 @@
+"""Cells that a model takes for sea, though a part of them is land. Its land fields are 0 there, and mean nothing."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from dustflux_drivers.grids.placement import Placement
+from dustflux_drivers.readers.description import Centre
+from dustflux_drivers.weather.domain import Domain, Placed
+
+_FARTHEST = 2.0  # cells; an island further from other land is unknown
+
+
+@dataclass(frozen=True, eq=False)
+class Coast:
+    """Where each cell takes its land fields from."""
+
+    donors: np.ndarray
+    is_unknown: np.ndarray
+    _moved: dict[Placement, Placement] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, domain: Domain) -> "Coast | None":
+        """Find ECMWF's sea points by its land mask or soil types. Return None if there are none, or no such map."""
+        masks = [
+            own
+            for name in ("land_fraction", "ecmwf_soil")
+            for own in domain.catalog.variables()
+            if own.quantity.name == name and own.centre is Centre.ECMWF and not own.problem
+        ]
+        if not masks or domain.grid.layout == "points":
+            return None
+        mask = domain.place(masks[0], is_map=True, in_part=True).read(0)
+        if not (is_sea := mask <= 0.5).any():
+            return None
+        from scipy.ndimage import distance_transform_edt
+
+        distance, places = distance_transform_edt(is_sea.reshape(domain.grid.shape), return_indices=True)
+        is_unknown = (distance.ravel() > _FARTHEST) | is_sea.all()
+        donors = np.ravel_multi_index(tuple(places), domain.grid.shape, mode="clip").ravel()
+        return cls(np.where(is_unknown, np.arange(mask.size), donors), is_unknown)
+
+    def from_land(self, source: Placed) -> Placed:
+        """Return a variable whose sea points have the values of the nearest land."""
+        own = source.placement
+        if own.members is not None:  # an average over a much finer map
+            return source
+        if own not in self._moved:
+            nearest = self.donors if own.nearest is None else own.nearest[self.donors]
+            outside = self.is_unknown if own.outside is None else self.is_unknown | own.outside[self.donors]
+            self._moved[own] = replace(own, nearest=nearest, outside=outside if outside.any() else None)
+        return Placed(source.variable, self._moved[own])
