@@ -125,8 +125,11 @@ class Listing:
     @contextmanager
     def whole(self, extent: Extent) -> Iterator[Keys]:
         """Give all the keys of a field, its coordinates among them."""
-        with _parsed(_message_at(self._stream, extent)) as keys:
-            yield keys
+        try:
+            with _parsed(_message_at(self._stream, extent)) as keys:
+                yield keys
+        except _eccodes().GribInternalError as error:
+            raise self._damaged(f"{extent.offset:,} ({error})") from None
 
     def _damaged(self, place: str) -> InputError:
         return InputError(f"{self._file} is truncated or damaged after byte {place}. Download it again.")

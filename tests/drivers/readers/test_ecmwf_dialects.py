@@ -420,7 +420,7 @@ REFUSALS = {
         ],
         "at 850 hPa",
     ),
-    "ensemble": (lambda: [save(era5().expand_dims(number=3), "in.nc")], "3 entries along 'number'"),
+    "ensemble": (lambda: [save(era5().expand_dims(number=3), "in.nc")], "3 ensemble members"),
     "swapped coordinates": (lambda: [save(era5(corner=(120, 40)), "in.nc")], "impossible coordinates"),
     "two calendars": (
         lambda: [
