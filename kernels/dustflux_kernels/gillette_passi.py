@@ -75,7 +75,8 @@ def emit(
     """
     use_widest_vectors()
     impossible = False
-    thresholds, positions, logs = np.empty(BLOCK, np.float32), np.empty(BLOCK, np.float32), np.empty(BLOCK, np.float32)
+    room = BLOCK if given(weibull_table) else 0
+    thresholds, positions, logs = np.empty(room, np.float32), np.empty(room, np.float32), np.empty(room, np.float32)
     block = BLOCK if given(weibull_table) else max(outputs.flux.size, 1)
     for start in range(0, outputs.flux.size, block):
         count = min(block, outputs.flux.size - start)
