@@ -158,15 +158,16 @@ class CmaqWriter(ModelFileWriter):
         return {name: np.int32(value) if isinstance(value, int) else value for name, value in header.items()}
 
     def advice(self, paths: list[Path], pattern: Path, split: str | None) -> str:
-        name = '"`date -ud $TODAYG +$dust_file:q`"' if split else "$dust_file:q"
+        today = ['  set dust_file = `date -ud $TODAYG +"$dust_file"`'] if split else []
         return "\n".join(
             [
                 "In CMAQ's run script, within the loop over days and after the other gridded emissions:",
                 f"  set dust_file = {_for_csh(str(pattern.resolve()))}",
+                *today,
                 "  @ dust_stream = $N_EMIS_GR + 1",
                 "  setenv N_EMIS_GR $dust_stream",
                 "  set nnn = `printf %03d $dust_stream`",
-                f"  setenv GR_EMIS_$nnn {name}",
+                '  setenv GR_EMIS_$nnn "$dust_file"',
                 "  setenv GR_EMIS_LAB_$nnn DUSTFLUX",
                 "  setenv GR_EM_SYM_DATE_$nnn F",
                 "  setenv CTM_WB_DUST N",
