@@ -94,7 +94,8 @@ class Settings:
     add_to: OptionalPath = None
     observed: str | None = None
     above: float | None = None
-    dusty_flux: float = 0.0
+    below: float | None = None
+    dusty_flux: float | str = 0.0
     fitted_on: Sequence[str] = ()
     records: Mapping[str, Any] = field(default_factory=dict)
     initial_state: OptionalPath = None
@@ -140,7 +141,10 @@ class Settings:
             _expect(f"legend.{name}", legend, isinstance(legend, str), 'a name, or codes as "12:sand,6:loam"')
         _expect("observed", self.observed, isinstance(self.observed, str | None), "a column's heading")
         normalise("above", None if self.above is None else _finite("above", self.above))
-        _expect("dusty_flux", self.dusty_flux, _is_number(self.dusty_flux) and self.dusty_flux >= 0, "a flux")
+        normalise("below", None if self.below is None else _finite("below", self.below))
+        _expect("below", self.below, self.below is None or self.above is None, "left out where there is an above")
+        is_flux = self.dusty_flux == "fit" or (_is_number(self.dusty_flux) and float(self.dusty_flux) >= 0)
+        _expect("dusty_flux", self.dusty_flux, is_flux, "a flux, or fit")
         is_period = isinstance(self.fitted_on, list | tuple) and len(self.fitted_on) in (0, 2)
         _expect("fitted_on", self.fitted_on, is_period, "a first and a last time")
         normalise("fitted_on", tuple(map(str, self.fitted_on)))

@@ -107,6 +107,8 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--decimal", choices=(".", ","), metavar=".|,", help="the decimal mark")
     group.add_argument("--encoding", metavar="NAME", help="if not UTF-8, UTF-16 or GBK")
     group.add_argument("--sheet", metavar="NAME", help="of an Excel workbook")
+    group.add_argument("--keep-suspect", action="store_true", help="keep spikes, stuck winds and stuck weather codes")
+    group.add_argument("--only-local-dust", action="store_true", help="leave out dust from afar, such as WMO's code 06")
 
 
 def add_record_options(parser: argparse.ArgumentParser) -> None:
@@ -154,5 +156,9 @@ def table_options(options: argparse.Namespace) -> "TableOptions":
         options.decimal,
         options.dates,
         options.sheet,
-        *(getattr(options, name, None) for name in ("wind_height", "wind_roughness", "rain_is")),
+        getattr(options, "wind_height", None),
+        getattr(options, "wind_roughness", None),
+        getattr(options, "rain_is", None),
+        keep_suspect=options.keep_suspect,
+        only_local_dust=options.only_local_dust,
     )

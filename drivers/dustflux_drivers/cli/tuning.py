@@ -68,7 +68,10 @@ def add_commands(commands: Commands) -> None:
     add_output(parser, "OUT.csv")
     group = _add_observation_options(parser)
     group.add_argument(
-        "--dusty-flux", metavar="FLUX", type=float, help="above which a case forecasts dust (default: 0)"
+        "--dusty-flux",
+        metavar="FLUX",
+        type=_flux_or_fit,
+        help="above which a case forecasts dust (default: 0); fit chooses it on other years",
     )
     group.add_argument("--page", metavar="OUT.html", type=Path, help="default: beside the output")
     group.add_argument("--start", metavar="DATE", help="first time to score")
@@ -101,9 +104,14 @@ def _add_observation_options(parser: argparse.ArgumentParser) -> FlagGroup:
     group = parser.add_argument_group("against stations' records")
     group.add_argument("--observed", metavar="COLUMN", help="PM10, sand flux or another heading; or dust_reported")
     group.add_argument("--above", metavar="VALUE", type=float, help="a record is dusty above this")
+    group.add_argument("--below", metavar="VALUE", type=float, help="or below this, as for visibility")
     group.add_argument("--at", metavar="LAT,LON", type=place, help="the station's place, if its table lacks it")
     group.add_argument("--clock-offset", metavar="HOURS", type=hours_from_utc, help="its times are so far ahead of UTC")
     return group
+
+
+def _flux_or_fit(text: str) -> float | str:
+    return text if text == "fit" else float(text)
 
 
 def _settings(options: argparse.Namespace, *others: str) -> "Settings":
@@ -115,7 +123,10 @@ def _settings(options: argparse.Namespace, *others: str) -> "Settings":
         "at": options.at and list(options.at),
     }
     given = given_settings(options, *others, *reading, "column", "unit")
-    return Settings.of(**given, records={name: value for name, value in reading.items() if value not in (None, {})})
+    return Settings.of(
+        **given,
+        records={name: value for name, value in reading.items() if value is not False and value not in (None, {})},
+    )
 
 
 def _add_pictures(parser: argparse.ArgumentParser) -> None:

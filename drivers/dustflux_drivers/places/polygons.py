@@ -16,6 +16,7 @@ from dustflux_drivers.basics.extras import require
 from dustflux_drivers.basics.text import decode_text, read_bytes
 from dustflux_drivers.grids.grid import Grid, signed_degrees
 from dustflux_drivers.places import gis_files
+from dustflux_drivers.tables.cells import Rows
 from dustflux_drivers.tables.columns import Role
 from dustflux_drivers.tables.rows import MAX_TABLE_BYTES
 from dustflux_drivers.tables.table import Table, TableOptions
@@ -61,7 +62,7 @@ class Polygons:
         rows = [["" if item.get(name) is None else str(item[name]) for name in headings] for item in properties]
         return cls(
             np.array(geometries),
-            Table(str(path), headings, list(enumerate(rows, 1)), roles, options, row_word="feature"),
+            Table(str(path), headings, Rows.of(enumerate(rows, 1)), roles, options, row_word="feature"),
         )
 
     def names(self, role: str) -> list[str]:

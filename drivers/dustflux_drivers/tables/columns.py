@@ -14,11 +14,11 @@ UNITS: dict[str, dict[str, float]] = {
         **dict.fromkeys(("m/s", "ms", "ms1", "mps", "msec", "米秒", "米每秒"), 1.0),
         **dict.fromkeys(("km/h", "kmh", "kmh1", "kph", "kmph", "kmhr", "公里小时", "千米小时", "千米时"), 1 / 3.6),
         **dict.fromkeys(("knots", "knot", "kt", "kts", "kn", "节"), 1852 / 3600),
-        "mph": 0.44704,
+        **dict.fromkeys(("mph", "mileshour"), 0.44704),
         **dict.fromkeys(("0.1m/s", "01ms", "01米秒"), 0.1),
     },
     "depth": {
-        **dict.fromkeys(("mm", "毫米", "mmyr", "mma", "mmyear", "mmy", "mmh", "mmhr", "mmyr1"), 1.0),
+        **dict.fromkeys(("mm", "millimeters", "毫米", "mmyr", "mma", "mmyear", "mmy", "mmh", "mmhr", "mmyr1"), 1.0),
         **dict.fromkeys(("cm", "厘米"), 10.0),
         "m": 1000.0,
         **dict.fromkeys(("in", "inch", "inches"), 25.4),
@@ -36,13 +36,14 @@ UNITS: dict[str, dict[str, float]] = {
         **dict.fromkeys(("min", "minutes", "分钟"), 1 / 60),
     },
     "temperature": dict.fromkeys(
-        ("c", "degc", "celsius", "摄氏度", "k", "kelvin", "f", "degf", "0.1C", "01c"), 1.0
+        ("c", "degc", "celsius", "摄氏度", "k", "kelvin", "f", "degf", "fahrenheit", "0.1C", "01c"), 1.0
     ),  # they have offsets
     "direction": {
         **dict.fromkeys(("deg", "degrees", "degree", "度"), 1.0),
         **dict.fromkeys(("10deg", "10sdeg", "tens", "tensofdegrees"), 10.0),
         **dict.fromkeys(("rad", "radians"), math.degrees(1)),
     },
+    "distance": {"km": 1.0, "m": 1e-3, **dict.fromkeys(("mi", "miles", "statutemiles"), 1.609344)},
     "concentration": {
         **dict.fromkeys(("ug/m3", "ugm3", "微克立方米"), 1.0),
         **dict.fromkeys(("mg/m3", "mgm3", "毫克立方米"), 1000.0),
@@ -114,6 +115,7 @@ RAIN_ROLES = ("precipitation", *(f"precipitation_{number}" for number in range(2
 TEMPERATURE = Role("temperature", "temp t2m tem tair airtemperature 气温 温度 平均气温 年均温", "temperature")
 DUST_REPORTS = (
     Role("dust_reported"),
+    Role("visibility", "vis 能见度", "distance"),
     Role("present_weather", "presentwx wxcodes wx ww mw weather preswth 天气现象 现在天气"),
 )
 YEAR = Role("year", "yr yyyy 年 年份")

@@ -15,6 +15,8 @@ from dustflux import InputError
 from dustflux_drivers.basics.extras import require
 from dustflux_drivers.basics.text import decode_text, read_bytes
 from dustflux_drivers.tables.archives import unpacked
+from dustflux_drivers.tables.cells import Row, Rows
+from dustflux_drivers.tables.raw_forms import BINARY_NOT_READ, not_read, raw_rows, with_epw_header
 
 MAX_TABLE_BYTES = 256 * 2**20
 MAX_COLUMNS = 1000
@@ -29,7 +31,7 @@ class Sheet:
     """Rows with their line numbers; empty rows are left out."""
 
     name: str
-    rows: list[tuple[int, list[str]]]
+    rows: Rows
     delimiter: str = ""  # empty for Excel
 
 
@@ -49,6 +51,8 @@ def read_sheets(path: Path, encoding: str | None) -> list[Sheet]:
 def _sheets(data: bytes, path: Path, encoding: str | None) -> list[Sheet]:
     if data.startswith((b"CDF", b"\x89HDF", b"GRIB")):
         raise InputError(f"{path} is a gridded file, not a table.")
+    if data[:4] in BINARY_NOT_READ:
+        raise not_read(path, BINARY_NOT_READ[data[:4]])
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -64,38 +68,44 @@ def _sheets(data: bytes, path: Path, encoding: str | None) -> list[Sheet]:
     return [_text_sheet(text.rstrip("\x1a"), path)]
 
 
-def _kept(rows: Iterable[tuple[int, list[str]]], path: Path) -> list[tuple[int, list[str]]]:
-    kept = []
-    for line, cells in rows:
-        cells = [cell.strip().strip("\u200b\ufeff") for cell in cells]
-        if any(cells[MAX_COLUMNS:]) or line > MAX_ROWS:
-            raise InputError(f"{path} is past the limits of {MAX_COLUMNS:,} columns and {MAX_ROWS:,} rows.")
-        if any(cells):
-            kept.append((line, cells[:MAX_COLUMNS]))
-    return kept
+def _kept(rows: Iterable[Row], path: Path) -> Rows:
+    def within_limits() -> Iterator[Row]:
+        for row in rows:
+            if row[0] > MAX_ROWS or (len(row[1]) > MAX_COLUMNS and "".join(row[1][MAX_COLUMNS:]).strip()):
+                raise InputError(f"{path} is past the limits of {MAX_COLUMNS:,} columns and {MAX_ROWS:,} rows.")
+            yield row
+
+    found = Rows.of(within_limits(), MAX_COLUMNS)
+    found = replace(
+        found, columns=[own.changed(lambda cell: cell.strip().strip("\u200b\ufeff")) for own in found.columns]
+    )
+    return found.take(found.any_cell())
 
 
-def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
+def _split(text: str, delimiter: str) -> Iterator[Row]:
+    # A StringIO would take four bytes for each character.
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="\n")
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
     return ((reader.line_num, cells) for cells in reader)
 
 
 def _text_sheet(text: str, path: Path) -> Sheet:
+    if raw := raw_rows(text, path):
+        return Sheet("", _kept(raw, path), ",")
     try:
         if declared := re.match(r'"?sep=(.)"?.*', text):  # Excel's own hint
             delimiter, text = declared[1], text[declared.end() :]
         else:
             delimiter = _delimiter("\n".join(text[:200_000].split("\n")[:_SAMPLE_LINES]))
-        rows = _kept(_split(text, delimiter), path)
+        split = _split(text, delimiter)
+        rows = _kept(with_epw_header(split) if text.startswith("LOCATION,") else split, path)
     except csv.Error as error:
-        if "field limit" in str(error) and max(map(len, text.splitlines())) > csv.field_size_limit():
-            raise InputError(
-                f"{path} has a cell of more than {csv.field_size_limit():,} characters. Is it a table?"
-            ) from None
+        if "field limit" in str(error) and max(map(len, text.splitlines())) > (most := csv.field_size_limit()):
+            raise InputError(f"{path} has a cell of more than {most:,} characters. Is it a table?") from None
         raise InputError(f"{path} is not valid CSV ({error}). Is a quotation mark left open?") from None
-    for line, cells in rows:
-        if any(cell.count("\n") and cell.count(delimiter) > 2 * cell.count("\n") for cell in cells):
-            raise InputError(f"{path}: a quotation mark before line {line} is left open, and swallows whole rows.")
+    if (swallows := rows.any_cell(lambda cell: "\n" in cell and cell.count(delimiter) > 2 * cell.count("\n"))).any():
+        line = rows.lines[swallows][0]
+        raise InputError(f"{path}: a quotation mark before line {line} is left open, and swallows whole rows.")
     return Sheet("", rows, delimiter)
 
 

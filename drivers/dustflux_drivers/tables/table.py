@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from dustflux.errors import InputError, unknown
+from dustflux_drivers.tables.cells import Cells, Rows
 from dustflux_drivers.tables.columns import UNITS, Role, key, unit_ending
 from dustflux_drivers.tables.rows import Sheet, read_sheets
 
@@ -42,6 +43,8 @@ class TableOptions:
     wind_height: float | None = None  # m
     wind_roughness: float | None = None  # m, for the profile up to 10 m
     rain_is: str | None = None
+    keep_suspect: bool = False  # records that the quality control would drop
+    only_local_dust: bool = False  # dust that was not raised at the station counts as none
 
     def check_roles(self, roles: Mapping[str, Role]) -> None:
         """Refuse a column or unit for a role that the command does not have."""
@@ -52,7 +55,7 @@ class TableOptions:
     def refuse_for_grids(self) -> None:
         """Refuse the flags that would do nothing to gridded weather."""
         flags = {"unit": self.units, "wind-height": self.wind_height, "wind-roughness": self.wind_roughness}
-        for flag, value in (flags | {"rain-is": self.rain_is}).items():
+        for flag, value in (flags | {"rain-is": self.rain_is, "keep-suspect": self.keep_suspect or None}).items():
             if value not in (None, {}):
                 raise InputError(f"--{flag} is for station records, and would have no effect on gridded weather.")
 
@@ -79,7 +82,7 @@ class Table:
         self,
         origin: str,
         headings: list[str],
-        rows: list[tuple[int, list[str]]],
+        rows: Rows,
         roles: Mapping[str, Role],
         options: TableOptions,
         *,
@@ -91,7 +94,7 @@ class Table:
         self.origin, self.headings, self.options = origin, headings, options
         self._roles, self._delimiter, self._row_word = roles, delimiter, row_word
         self.notes: list[str] = []
-        self.lines, self.rows = [line for line, _ in rows], [cells for _, cells in rows]
+        self.lines, self.rows = rows.lines, rows
         self._matches = _match(headings, roles, options)
 
     @classmethod
@@ -175,18 +178,23 @@ class Table:
 
     def cells(self, column: str | int) -> list[str]:
         """Return the text of a column, given by role or position."""
-        index = self.index(column) if isinstance(column, str) else column
-        return [row[index] for row in self.rows]
+        return self.column(column).tolist()
+
+    def column(self, column: str | int) -> Cells:
+        """Return the same with each different text once."""
+        return self.rows.columns[self.index(column) if isinstance(column, str) else column]
 
     def names(self, role: str) -> list[str]:
         """Return a column of names, none empty. Spellings that differ in case or a final stop are one."""
         spellings: dict[str, str] = {}
-        names = [
-            spellings.setdefault(name.casefold().rstrip(".,;"), name)
-            for name in (" ".join(plain(cell).split()) for cell in self.cells(role))
-        ]
-        self.require(role, np.array([bool(name) for name in names]), "is empty")
-        return names
+
+        def spelled(cell: str) -> str:
+            name = " ".join(plain(cell).split())
+            return spellings.setdefault(name.casefold().rstrip(".,;"), name)
+
+        names = self.column(role).changed(spelled)
+        self.require(role, names.map(bool), "is empty")
+        return names.tolist()
 
     def where(self, row: int) -> str:
         """Name a row for a message."""
@@ -200,7 +208,7 @@ class Table:
         """Refuse the table at its first row that is not good."""
         if not good.all():
             index, row = self.index(column) if isinstance(column, str) else column, int(np.argmin(good))
-            cell = f" {self.rows[row][index][:60]!r}" if self.rows[row][index] else ""
+            cell = f" {text[:60]!r}" if (text := self.column(index)[row]) else ""
             raise InputError(f"{self.where(row)}: {self.headings[index]}{cell} {complaint}.")
 
     def stated_unit(self, role: str) -> str:
@@ -225,11 +233,11 @@ class Table:
         expected: str = "a number",
     ) -> np.ndarray:
         """Return a column's numbers as written, NaN where missing. `words` are other texts that it may hold."""
-        cells = self.cells(column)
-        parsed = {cell: self._number(cell, words or {}) for cell in set(cells)}
-        for problem in dict.fromkeys(value for value in map(parsed.get, cells) if isinstance(value, str)):
-            self.require(column, np.array([parsed[cell] != problem for cell in cells]), problem.format(expected))
-        return np.array([parsed[cell] for cell in cells], float)
+        cells = self.column(column)
+        parsed = [self._number(cell, words or {}) for cell in cells.texts]
+        if not (is_number := np.array([not isinstance(value, str) for value in parsed], bool)[cells.codes]).all():
+            self.require(column, is_number, str(parsed[cells.codes[is_number.argmin()]]).format(expected))
+        return np.asarray(np.array(parsed, float)[cells.codes])
 
     def amounts(self, role: str, low: float, high: float, *, missing: bool = False) -> np.ndarray:
         """Return a column in the first unit of its kind, and within a range."""
@@ -303,7 +311,7 @@ class Table:
         """Return the mark that the table's unambiguous numbers use, if they agree."""
         if self.options.decimal or not self._delimiter:
             return self.options.decimal or "."
-        cells = {plain(cell).lower() for row in self.rows[:5000] for cell in row}
+        cells = {plain(cell).lower() for column in self.rows.take(slice(5000)).columns for cell in column.texts}
         clear = [cell for cell in cells if not _EITHER_WAY.fullmatch(cell)]
         marks = [
             mark
@@ -336,47 +344,51 @@ def _best_header(sheet: Sheet, roles: Mapping[str, Role], options: TableOptions)
     """Return the most roles that one of the first rows names, and the position of that row."""
     scores = [
         (len(_match(cells, roles, options)), min(sum(map(bool, cells)), 2), -position)
-        for position, (_, cells) in enumerate(sheet.rows[:_HEADER_SEARCH])
+        for position, (_, cells) in enumerate(sheet.rows.first(_HEADER_SEARCH))
     ]
     return max(scores)[0], -max(scores)[2]
 
 
-def body_of(sheet: Sheet, position: int, origin: str) -> tuple[list[str], list[tuple[int, list[str]]], list[str]]:
-    """Return the headings in a row, the rows below it, and notes on what is set aside."""
-    header, rows, notes = sheet.rows[position][1], sheet.rows[position + 1 :], []
-    rows = [
-        (line, cells)
-        for line, cells in rows
-        if cells != header and not (cells[0].startswith("#") and not any(cells[2:]))
-    ]
-    rows = [(line, cells) for line, cells in rows if any(cell.strip("-=") for cell in cells)]  # rules, dashes for units
+def body_of(sheet: Sheet, position: int, origin: str, *, names_last: bool = False) -> tuple[list[str], Rows, list[str]]:
+    """Return the headings in a row, the rows below it, and notes on what is set aside.
+
+    With `names_last`, values under a last heading that is empty do no harm.
+    """
+    rows, header, notes = sheet.rows, sheet.rows[position][1], []
+    is_header = rows.widths == len(header)
+    for column in rows.columns[: len(header)]:
+        is_header &= column.codes == column.codes[position]
+    is_comment = rows.columns[0].map(lambda cell: cell.startswith("#")) & ~rows.any_cell(first_column=2)
+    is_rule = ~rows.any_cell(lambda cell: cell.strip("-="))  # or dashes for units
+    kept = np.flatnonzero(~(is_header | is_comment | is_rule) & (np.arange(len(rows)) > position))
+    if names_last and not header[-1] and rows.columns[len(header) - 1].map(bool)[kept].any():
+        header[-1] = "unnamed"
     width = max(index for index, heading in enumerate(header) if heading) + 1
-    headings = [" ".join(heading.split()) for heading in header[:width]]
-    if (
-        rows
-        and any(key(cell) in _KNOWN_UNITS for cell in rows[0][1])
-        and not any(cell[:1].isdigit() and key(cell) not in _KNOWN_UNITS for cell in rows[0][1])
+    headings, units = [" ".join(heading.split()) for heading in header[:width]], rows[kept[0]][1] if kept.size else []
+    if any(key(cell) in _KNOWN_UNITS for cell in units) and not any(
+        cell[:1].isdigit() and key(cell) not in _KNOWN_UNITS for cell in units
     ):
-        units = rows.pop(0)[1] + [""] * width
+        kept = kept[1:]
         headings = [
             f"{heading} ({unit.strip('()[]')})" if unit else heading
-            for heading, unit in zip(headings, units, strict=False)
+            for heading, unit in zip(headings, units + [""] * width, strict=False)
         ]
-    while rows and _is_remark(rows[-1][1], width):
-        line, cells = rows.pop()
+    while kept.size and _is_remark(rows[kept[-1]][1], width):
+        (line, cells), kept = rows[kept[-1]], kept[:-1]
         notes.append(
             f"line {line} of {origin} is taken for a closing remark or total: {' '.join(cells).strip()[:50]!r}"
         )
-    if not rows:
+    if not kept.size:
         raise InputError(f"{origin} has a header but no rows.")
-    ragged = sheet.delimiter and sum(len(cells) < width for _, cells in rows) == 1
-    for line, cells in rows:
-        if any(cells[width:]) or (len(cells) < width and (sheet.delimiter == " " or (ragged and line == rows[-1][0]))):
-            cause = (
-                "Is a decimal comma unquoted, or a heading missing?" if len(cells) > width else "Is the file cut short?"
-            )
-            raise InputError(f"{origin}, line {line} has {len(cells)} cells, but the header has {width}. {cause}")
-    return headings, [(line, (cells + [""] * width)[:width]) for line, cells in rows], notes
+    rows = rows.take(kept)
+    is_short = rows.widths < width
+    if sheet.delimiter != " ":  # a row may leave out its last cells, unless only the file's last row does
+        is_short &= bool(sheet.delimiter) and is_short.sum() == 1 and is_short[-1]
+    if (is_wrong := rows.any_cell(first_column=width) | is_short).any():
+        line, cells = rows[int(is_wrong.argmax())]
+        cause = "Is a decimal comma unquoted, or a heading missing?" if len(cells) > width else "Is the file cut short?"
+        raise InputError(f"{origin}, line {line} has {len(cells)} cells, but the header has {width}. {cause}")
+    return headings, Rows(rows.lines, np.full(len(rows), width), rows.columns[:width]), notes
 
 
 def _is_remark(cells: list[str], width: int) -> bool:

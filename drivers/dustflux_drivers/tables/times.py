@@ -4,6 +4,7 @@ import datetime
 import re
 
 import numpy as np
+import pandas as pd
 from dateutil import parser
 
 from dustflux import InputError
@@ -35,10 +36,10 @@ def read_times(table: Table, utc_offset: float | None = None) -> np.ndarray:
     zones = np.zeros(len(table))
     if split and not told and ("hour" in table or not ("time" in table or "date" in table)):
         times, clock = _split_dates(table), "hour"
-    elif split and not told and "date" not in table and _CLOCK.fullmatch(plain(table.cells("time")[0])):
+    elif split and not told and "date" not in table and _CLOCK.fullmatch(plain(table.column("time")[0])):
         times, clock = _split_dates(table), "time"
     else:
-        dated = "date" if "date" in table and not ("time" in table and _has_date(table.cells("time")[0])) else "time"
+        dated = "date" if "date" in table and not ("time" in table and _has_date(table.column("time")[0])) else "time"
         times, zones = _joined(table, dated)
         clock = "time" if dated == "date" and "time" in table else "hour"
         if (times % DAY).any():
@@ -67,12 +68,14 @@ def _whole_numbers(table: Table, role: str) -> np.ndarray:
 
 
 def _split_dates(table: Table) -> np.ndarray:
-    dates = list(zip(*(_whole_numbers(table, part).tolist() for part in ("year", "month", "day")), strict=True))
-    days = {date: _day(*date) for date in set(dates)}
-    table.require(
-        "day", np.array([days[date] is not None for date in dates]), "does not make a date with its year and month"
-    )
-    return np.array([days[date] for date in dates])
+    parts = [_whole_numbers(table, part) for part in ("year", "month", "day")]
+    codes, _ = pd.factorize((parts[0] * 2**21 + parts[1]) * 2**21 + parts[2])
+    firsts = np.unique(codes, return_index=True)[1]
+    days = np.array([_day(*date) for date in zip(*(part[firsts].tolist() for part in parts), strict=True)], float)[
+        codes
+    ]
+    table.require("day", ~np.isnan(days), "does not make a date with its year and month")
+    return np.asarray(days.astype(np.int64))
 
 
 def _seconds(clock: re.Match[str]) -> float:
@@ -89,7 +92,7 @@ def _zone(clock: re.Match[str]) -> int:
 
 
 def _clock_column(table: Table, role: str) -> np.ndarray:
-    clocks = {text: clock for text in map(plain, set(table.cells(role))) if (clock := _CLOCK.fullmatch(text))}
+    clocks = {text: clock for text in map(plain, table.column(role).texts) if (clock := _CLOCK.fullmatch(text))}
     hours = table.numbers(
         role, {text.lower(): _seconds(clock) / HOUR for text, clock in clocks.items()}, "a time of day"
     )
@@ -104,22 +107,24 @@ def _clock_column(table: Table, role: str) -> np.ndarray:
 
 def _joined(table: Table, role: str) -> tuple[np.ndarray, np.ndarray]:
     """Return the times in a column of dates with or without a clock, and their offsets from UTC."""
-    dates, seconds, zones = [], np.zeros(len(table)), np.zeros(len(table))
-    for row, text in enumerate(map(plain, table.cells(role))):
+    cells = table.column(role)
+    dates, seconds, zones = [], np.zeros(len(cells.texts)), np.zeros(len(cells.texts))
+    for own, text in enumerate(map(plain, cells.texts)):
         if clock := _CLOCK.search(text):
-            text, seconds[row], zones[row] = text[: clock.start()].strip(), _seconds(clock), _zone(clock)
+            text, seconds[own], zones[own] = text[: clock.start()].strip(), _seconds(clock), _zone(clock)
         dates.append(text)
     orders = [table.options.dates] if table.options.dates else list(DATE_ORDERS)
     readings = {order: {text: _date(text, order, told=len(orders) == 1) for text in set(dates)} for order in orders}
     valid = {order: np.array([days[text] is not None for text in dates]) for order, days in readings.items()}
-    best = max(valid, key=lambda order: valid[order].sum())
-    table.require(role, valid[best] & ~np.isnan(seconds), "is not a date and time that can be read")
+    best = max(valid, key=lambda order: valid[order][cells.codes].sum())
+    table.require(role, (valid[best] & ~np.isnan(seconds))[cells.codes], "is not a date and time that can be read")
     rivals = [order for order in orders if valid[order].all() and readings[order] != readings[best]]
     if rivals:
-        row = next(row for row, text in enumerate(dates) if readings[rivals[0]][text] != readings[best][text])
+        row = int(np.array([readings[rivals[0]][text] != readings[best][text] for text in dates])[cells.codes].argmax())
+        date = dates[cells.codes[row]]
         choices = " or ".join(f"--dates {order}" for order in (best, *rivals))
-        raise InputError(f"{table.where(row)}: the date {dates[row]!r} can be read in several ways. Say {choices}.")
-    return np.array([readings[best][text] for text in dates]) + seconds, zones
+        raise InputError(f"{table.where(row)}: the date {date!r} can be read in several ways. Say {choices}.")
+    return (np.array([readings[best][text] for text in dates]) + seconds)[cells.codes], zones[cells.codes]
 
 
 def _date(text: str, order: str, *, told: bool) -> int | None:

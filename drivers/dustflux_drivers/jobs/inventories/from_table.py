@@ -206,7 +206,7 @@ def _climate_of_records(source: StationTable, roles: Mapping[str, Role], partial
     counts = ", ".join(f"{tally.count:,} {tally.what}" for tally in winds.tallies if tally.count)
     result.notes += [f"read in the layout of {winds.layout}"] if winds.layout else []
     result.notes += [f"{counts}; means are over the valid records", *without(winds.notes, records.NoSnowColumn)]
-    places = [(table.lines[row], table.rows[row]) for row in first_rows]
+    places = table.rows.take(np.array(first_rows, int))
     return result, Table(table.origin, table.headings, places, roles, table.options)
 
 

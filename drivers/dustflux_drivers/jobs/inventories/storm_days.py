@@ -10,13 +10,14 @@ from dustflux import InputError
 from dustflux.storms import mean_storm_days, storm_frequency
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.jobs.inventories.from_table import REGION
+from dustflux_drivers.jobs.stations.quality import doubts_on, visibility_of
 from dustflux_drivers.storage.target import check_targets
 from dustflux_drivers.tables import columns
 from dustflux_drivers.tables.columns import Role
 from dustflux_drivers.tables.networks.reading import StationTable
 from dustflux_drivers.tables.table import TableOptions
 from dustflux_drivers.tables.times import has_times, read_times
-from dustflux_drivers.tables.weather_codes import DUST, STORM
+from dustflux_drivers.tables.weather_codes import DUST, NONE, STORM
 from dustflux_drivers.tables.writing import show, show_notes, write_csv
 
 _FEWEST_DAYS = 14
@@ -111,6 +112,11 @@ def _months_of_reports(source: StationTable, rows: pd.DataFrame, dust: np.ndarra
     if counting.only_storms and "dust_reported" in table:
         raise InputError(f"--only-storms needs weather codes; {table.heading('dust_reported')} does not tell storms.")
     rows = rows.assign(row=rows.index, day=times // timeaxis.DAY, when=timeaxis.months_of(times, "standard"), dust=dust)
+    in_order = rows.assign(time=times, visibility=visibility_of(source)).sort_values(["station", "time"], kind="stable")
+    for doubt in doubts_on(in_order):
+        table.notes.append(doubt.note(is_kept=table.options.keep_suspect))
+        if not table.options.keep_suspect:
+            rows.loc[in_order.index[doubt.rows], "dust"] = NONE  # the days were observed, and were clear
     days = rows.dropna().groupby(["station", "when", "day"], sort=False).agg(row=("row", "min"), dust=("dust", "max"))
     days["counted"] = days["dust"] >= (STORM if counting.only_storms else DUST)
     months = days.groupby(["station", "when"], sort=False).agg(

@@ -36,26 +36,53 @@ class Forecast:
     dusty: np.ndarray
 
 
+def _held_out(
+    values: np.ndarray, limits: np.ndarray, observations: Observations, scored: np.ndarray
+) -> tuple[np.ndarray, str]:
+    """Return for each row the best of some limits on other records than its own, and a clause on which those are."""
+    event, chosen = observations.event, np.full(values.size, np.nan)
+    others = observations.valid & ~observations.chosen & ~np.isnan(values)
+    if observations.dusty_days(others) >= FEWEST_DUSTY_DAYS:
+        chosen[:] = best_limit(values[others], event[others], limits)
+        return chosen, "fitted on the records outside the scored period"
+    if (blocks := observations.blocks(scored)).max() == 0:
+        return chosen, ""
+    values, event = values[scored], event[scored]
+    fitted = [best_limit(values[blocks != own], event[blocks != own], limits) for own in range(blocks.max() + 1)]
+    chosen[scored] = np.array(fitted)[blocks]
+    return chosen, f"fitted for each of {len(fitted)} years or blocks on the others"
+
+
+def _span(limits: np.ndarray, layout: str) -> str:
+    return " to ".join(dict.fromkeys(format(own, layout) for own in (np.nanmin(limits), np.nanmax(limits))))
+
+
 def baseline(observations: Observations, scored: np.ndarray, notes: list[Note]) -> Forecast:
     """Return the wind's excess over a threshold that is fitted on other records than those that it forecasts."""
-    speed, event = observations["speed"], observations.event
-    others, limits = observations.valid & ~observations.chosen, np.full(speed.size, np.nan)
-    if observations.dusty_days(others) >= FEWEST_DUSTY_DAYS:
-        limits[:] = best_limit(speed[others], event[others], _WINDS)
-        notes.append(f"the baseline is a wind above {limits[0]:g} m/s, fitted on the records outside the scored period")
-    elif (blocks := observations.blocks(scored)).max() > 0:
-        winds, events = speed[scored], event[scored]
-        fitted = np.array(
-            [best_limit(winds[blocks != own], events[blocks != own], _WINDS) for own in range(blocks.max() + 1)]
-        )
-        limits[scored] = fitted[blocks]
-        notes.append(
-            f"the baseline is a wind above {fitted.min():g} to {fitted.max():g} m/s, fitted for each of "
-            f"{fitted.size} years or blocks on the others"
-        )
+    speed = observations["speed"]
+    limits, how = _held_out(speed, _WINDS, observations, scored)
+    if how:
+        notes.append(f"the baseline is a wind above {_span(limits, 'g')} m/s, {how}")
     else:
         notes.append("the baseline forecasts nothing: there is no second dusty day to fit it on")
     return Forecast(np.fmax(speed - limits, 0), speed > limits)
+
+
+def _forecast(
+    name: str, flux: np.ndarray, limit: float | str, observations: Observations, scored: np.ndarray, notes: list[Note]
+) -> Forecast:
+    """Return a flux with its cut: the one that is given, or one that is chosen as the baseline's is."""
+    if limit != "fit":
+        notes += [f"{name} is dusty above {limit:.4g} kg m-2 s-1 (--dusty-flux)"] if limit else []
+        return Forecast(flux, flux > float(limit))
+    candidates = (
+        np.r_[0, np.quantile(flux[flux > 0], np.linspace(0, 1, _WINDS.size))] if (flux > 0).any() else np.zeros(1)
+    )
+    limits, how = _held_out(flux, candidates, observations, scored)
+    if not how:
+        raise InputError("--dusty-flux fit needs a second dusty day, to choose the cut on.")
+    notes.append(f"{name} is dusty above {_span(limits, '.3g')} kg m-2 s-1, {how}")
+    return Forecast(flux, flux > limits)
 
 
 def scores(forecasts: dict[str, Forecast], observations: Observations, scored: np.ndarray) -> pd.DataFrame:
@@ -83,7 +110,7 @@ def clock_warnings(observations: Observations, flux: np.ndarray, scored: np.ndar
     notes: list[Note] = []
     for station, rows in observations.by_station().items():
         times = observations["time"][rows]
-        observed, own = pd.Series(observations["observed"][rows], times), rows[scored[rows]]
+        observed, own = pd.Series(observations.dustiness[rows], times), rows[scored[rows]]
         modelled, matches = pd.Series(flux[own], observations["time"][own]), {}
         for shift in _SHIFTS:
             later = observed.reindex(modelled.index + shift * HOUR).set_axis(modelled.index).dropna()
@@ -121,16 +148,21 @@ def evaluate(settings: Settings, names: list[str], page: Path | None) -> str:
     check_parameters_used(settings, list(cases.values()))
     observations = Observations.read(tables, settings)
     notes, scored = list(observations.notes), observations.chosen & observations.valid
-    fluxes = {name: (own_flux(case, observations, scored, notes), case.dusty_flux) for name, case in cases.items()}
+    if settings.dusty_flux == "fit":
+        cases = {name: replace(case, dusty_flux="fit") for name, case in cases.items()}
+    fluxes = {
+        name: (
+            own_flux(case, observations, observations.valid if case.dusty_flux == "fit" else scored, notes),
+            case.dusty_flux,
+        )
+        for name, case in cases.items()
+    }
     fluxes |= {str(path): (sampled_flux(path, observations, notes), settings.dusty_flux) for path in runs}
-    forecasts = {name: Forecast(flux, flux > limit) for name, (flux, limit) in fluxes.items()}
-    for forecast in forecasts.values():
-        scored &= ~np.isnan(forecast.flux)
+    for flux, _ in fluxes.values():
+        scored &= ~np.isnan(flux)
     if not scored.any():
         raise InputError("No record lies at a time and place for which every case has a flux.")
-    notes += [
-        f"{name} is dusty above {limit:.4g} kg m-2 s-1 (--dusty-flux)" for name, (_, limit) in fluxes.items() if limit
-    ]
+    forecasts = {name: _forecast(name, *own, observations, scored, notes) for name, own in fluxes.items()}
     notes += [note for name, case in cases.items() for note in _seen_before(name, case, observations["time"][scored])]
     if (days := observations.dusty_days(scored)) < FEWEST_DUSTY_DAYS:
         notes.append(f"warning: only {days} days are dusty, so the scores say little")
@@ -147,7 +179,7 @@ def evaluate(settings: Settings, names: list[str], page: Path | None) -> str:
         ]
         shown.append(in_words(pd.concat(parts)))
     title = (
-        f"{settings.observed} above {observations.above:g}: {(observations.event & scored).sum():,} of "
+        f"{settings.observed} {observations.condition}: {(observations.event & scored).sum():,} of "
         f"{scored.sum():,} records, {' to '.join(observations.span(scored))}"
     )
     if page:

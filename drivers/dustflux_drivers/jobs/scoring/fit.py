@@ -54,7 +54,7 @@ class Candidates:
 
     def __init__(self, settings: Settings, observations: Observations, rows: np.ndarray, site: Site) -> None:
         held, parameters = settings.param, vars(site.parameters)
-        self._observed = observations["observed"][rows]
+        self._observed = observations.dustiness[rows]
         self.is_yes_or_no = np.unique(self._observed).size <= 2
         self.drag = float(thresholds.log_law_drag(thresholds.roughness_and_threshold(Surface(**site.surface))[0])[0])
         given = site.surface.get(_THRESHOLD)
@@ -153,7 +153,7 @@ def fit_site(settings: Settings, config: Path, *, overwrite: bool) -> str:
     event = observations.event[rows]
     if (days := observations.dusty_days(rows)) < FEWEST_DUSTY_DAYS or event.mean() > 0.9:
         raise InputError(
-            f"{settings.observed} is above {observations.above:g} in {event.sum():,} of {event.size:,} records, "
+            f"{settings.observed} is {observations.condition} in {event.sum():,} of {event.size:,} records, "
             f"on {days} days. Too few events or calm records to fit: it takes {FEWEST_DUSTY_DAYS} dusty days."
         )
     site = Site(settings, observations, np.flatnonzero(rows))
@@ -168,7 +168,7 @@ def fit_site(settings: Settings, config: Path, *, overwrite: bool) -> str:
     notes += clock_warnings(observations, flux, rows) + _cautions(choice, candidates)
 
     if observations.dusty_days(others) >= FEWEST_DUSTY_DAYS:
-        scored, forecast = others, Forecast(flux, flux > fitted.dusty_flux)
+        scored, forecast = others, Forecast(flux, flux > float(fitted.dusty_flux))
         held_out = f"on the {others.sum():,} records outside that period"
         observations = replace(observations, chosen=~observations.chosen)
     else:

@@ -31,7 +31,8 @@ class Observations:
     """One row for each station and time, sorted: speed, rain_rate, snow_depth, observed, and perhaps the place."""
 
     rows: pd.DataFrame
-    above: float
+    limit: float
+    is_below: bool  # whether dust lowers the observed value, as it does visibility
     chosen: np.ndarray  # the rows between the settings' start and end
     clock_offset: float | None  # h ahead of UTC
     notes: list[Note]
@@ -43,8 +44,10 @@ class Observations:
             raise InputError("No records given. Name a table of wind and observed dust.")
         if not settings.observed:
             raise InputError(f"Name the column of observed dust with --observed, such as pm10 or {REPORTED}.")
-        if settings.above is None and settings.observed != REPORTED:
-            raise InputError(f"Say with --above from which value of {settings.observed} on a record is dusty.")
+        if settings.above is None and settings.below is None and settings.observed != REPORTED:
+            raise InputError(
+                f"Say with --above from which value of {settings.observed} on a record is dusty, or --below."
+            )
         frames, notes, offsets = [], list[Note](), set()
         for path in paths:
             frame, source, own_notes = _read(path, settings)
@@ -52,12 +55,13 @@ class Observations:
             notes += own_notes
             offsets.add(settings.records.get("clock_offset", source.offset))
         rows = pd.concat(frames).groupby(["station", "time"], as_index=False).mean()
-        rows["day"] = rows.groupby(["station", rows["time"] // DAY]).ngroup()
+        rows["day"] = rows["time"] // DAY  # one storm covers many stations, so a day is one day at them all
         first = timeaxis.parse(settings.start, "standard")[0] if settings.start else -np.inf
         last = timeaxis.parse(settings.end, "standard")[1] if settings.end else np.inf
         found = cls(
             rows,
-            settings.above or 0.0,
+            settings.above or settings.below or 0.0,
+            settings.below is not None,
             rows["time"].between(first, last).to_numpy(),
             offsets.pop() if len(offsets) == 1 else None,
             notes,
@@ -80,7 +84,17 @@ class Observations:
     @property
     def event(self) -> np.ndarray:
         """The rows in which dust was observed."""
-        return self["observed"] > self.above
+        return self["observed"] < self.limit if self.is_below else self["observed"] > self.limit
+
+    @property
+    def dustiness(self) -> np.ndarray:
+        """The observed values, turned so that they rise with the dust."""
+        return -self["observed"] if self.is_below else self["observed"]
+
+    @property
+    def condition(self) -> str:
+        """What makes a record dusty."""
+        return f"{'below' if self.is_below else 'above'} {self.limit:g}"
 
     def by_station(self) -> dict[str, np.ndarray]:
         """Return each station's rows."""
@@ -112,7 +126,17 @@ def table_options_of(settings: Settings) -> TableOptions:
         if name not in known:
             raise unknown("key under [records]:", name, known)
         kind = (
-            dict if name in ("columns", "units") else list if name == "at" else int | float if name in _NUMBERS else str
+            bool
+            if name in ("keep_suspect", "only_local_dust")
+            else (
+                dict
+                if name in ("columns", "units")
+                else list
+                if name == "at"
+                else int | float
+                if name in _NUMBERS
+                else str
+            )
         )
         if not isinstance(value, kind) or (name == "rain_is" and value not in RAIN_KINDS):
             raise InputError(f"The setting records.{name} cannot be {value!r}.")
@@ -136,7 +160,7 @@ def _read(path: Path, settings: Settings) -> tuple[pd.DataFrame, StationTable, l
     else:
         values = table.numbers("observed_column")
         is_code = (values < _LOWEST_READING) | np.isin(
-            values, [code for code in SENTINELS if code > 1000 and "99" in str(code)]
+            values, [code for code in SENTINELS if code > (10_000 if settings.below else 1000) and "99" in str(code)]
         )
         frame["observed"] = np.where(is_code, np.nan, values)[rows.index]
         notes += [f"{is_code.sum():,} values of {name} are codes for missing ones"] if is_code.any() else []

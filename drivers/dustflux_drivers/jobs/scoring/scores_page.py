@@ -29,7 +29,7 @@ def scores_page(
     speed, observed, times = (observations[name][scored] for name in ("speed", "observed", "time"))
     own = {name: flux[scored] for name, flux in fluxes.items()}
     page.heading("Dust against wind")
-    page.picture("wind", against_wind(speed, observed, observations.above, own, observed_name), "Dust against wind")
+    page.picture("wind", against_wind(speed, observed, observations.limit, own, observed_name), "Dust against wind")
     page.heading("Through time")
     page.picture("series", through_time(times, observed, own, observed_name), "Dust through time")
     page.heading("Assumptions")

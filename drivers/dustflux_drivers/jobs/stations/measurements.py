@@ -38,7 +38,7 @@ def measured(
 ) -> tuple[np.ndarray, int]:
     """Return a column with NaN for sentinels and impossible values, and how many of those it had."""
     if ROLES[role].kind == "depth":  # archives mark a trace with a T before or after its number
-        marked = (re.fullmatch(r"t?\s*(\d+(\.\d+)?)\s*t?", plain(cell).lower()) for cell in set(table.cells(role)))
+        marked = (re.fullmatch(r"t?\s*(\d+(\.\d+)?)\s*t?", plain(cell).lower()) for cell in table.column(role).texts)
         words = {match[0]: float(match[1]) for match in marked if match and "t" in match[0]} | _TRACE | (words or {})
     written = table.numbers(role, words)
     values = written * (table.scale(role) if scale is None else scale)

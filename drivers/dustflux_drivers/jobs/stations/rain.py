@@ -12,7 +12,7 @@ from dustflux_drivers.tables.columns import RAIN_ROLES, UNITS, UNITS_OF_HEADINGS
 from dustflux_drivers.tables.networks.reading import StationTable
 from dustflux_drivers.tables.table import Table
 
-_RAIN_LIKE = re.compile(r"rain|prec|prcp|pcp|降水|雨|^tp$")
+_RAIN_LIKE = re.compile(r"rain|prec|prcp|pcp|降水|雨|^tp$|^r{2,3}\d*h?$|осадк|niederschlag|pluie|lluvia|chuva|pioggia")
 _PER_HOUR = dict.fromkeys(("mmh", "mmhr", "mmhour", "mmh1"), 1.0) | dict.fromkeys(("mmday", "mmd"), 1 / 24)
 _WETTEST_RECORD = 500.0  # mm
 _WETTEST_YEAR, _WET_YEAR, _DRY_YEAR = 15_000.0, 5_000.0, 100.0  # mm
@@ -77,19 +77,38 @@ def _scale(table: Table, role: str) -> float:
 
 
 def _from_reports(times: np.ndarray, position: np.ndarray, amounts: np.ndarray, hours: np.ndarray) -> np.ndarray:
-    """Each report adds what the shorter and earlier ones within its period have not."""
+    """Reconcile reports that overlap. The shortest regular ones are believed; another adds only where they leave a gap.
+
+    It then adds what they and the earlier ones of its own kind have not.
+    """
     known = ~np.isnan(amounts)
     position, amounts, hours = position[known], amounts[known], hours[known]
     starts = times[position] - hours * HOUR
     starts = np.where(np.isin(starts, times), starts, starts + _EARLY)
     first = np.minimum(np.searchsorted(times, starts, "right"), position)
     added = np.zeros(times.size)
-    order = np.lexsort((position, hours))
-    for report in order[amounts[order] > 0]:
-        last = position[report]
-        added[last] += max(amounts[report] - added[first[report] : last + 1].sum(), 0)
-    opened = np.bincount(first, minlength=times.size + 1) - np.bincount(position + 1, minlength=times.size + 1)
-    return np.where(np.cumsum(opened)[:-1] > 0, added, np.nan)
+    is_covered, slot_starts = (
+        np.zeros(times.size, bool),
+        np.r_[2 * times[0] - times[min(1, times.size - 1)], times[:-1]],
+    )
+    for length in np.unique(hours):
+        minutes = times[position] % HOUR
+        is_regular = minutes == most_common(minutes[hours == length])
+        for kind in (np.flatnonzero((hours == length) & own) for own in (is_regular, ~is_regular)):
+            for report in sorted(kind[amounts[kind] > 0].tolist(), key=position.__getitem__):
+                span = slice(first[report], position[report] + 1)
+                # A special report holds rain that the next regular one repeats.
+                if not is_covered[span if is_regular[report] else position[report]].all():
+                    added[position[report]] += max(amounts[report] - added[span].sum(), 0)
+            is_partly = starts[kind] > slot_starts[first[kind]] + 2 * _EARLY
+            is_covered |= _within(first[kind] + is_partly, position[kind], times.size)
+    return np.where(_within(first, position, times.size), added, np.nan)
+
+
+def _within(firsts: np.ndarray, lasts: np.ndarray, count: int) -> np.ndarray:
+    """Tell which of so many places lie in any of some spans."""
+    opened = np.bincount(firsts, minlength=count + 1) - np.bincount(lasts + 1, minlength=count + 1)
+    return np.asarray(np.cumsum(opened)[:-1] > 0)
 
 
 def _added(kind: str, times: np.ndarray, values: np.ndarray) -> np.ndarray:

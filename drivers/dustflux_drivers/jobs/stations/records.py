@@ -11,9 +11,10 @@ from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.notes import Note, TypedNote, without
 from dustflux_drivers.basics.steps import Gaps, Steps
 from dustflux_drivers.basics.timeaxis import DAY, HOUR
+from dustflux_drivers.jobs.stations import quality
 from dustflux_drivers.jobs.stations.measurements import ROLES, measured, pm10_of, stations_of
 from dustflux_drivers.jobs.stations.rain import has_rain, rain_of
-from dustflux_drivers.jobs.stations.wind import wind_of
+from dustflux_drivers.jobs.stations.wind import has_stated_unit, speed_role, wind_of
 from dustflux_drivers.jobs.stations.wind_classes import class_role, hours_by_class
 from dustflux_drivers.tables.networks.reading import StationTable
 from dustflux_drivers.tables.table import Table, TableOptions
@@ -67,7 +68,7 @@ class StationWinds:
             raise InputError(f"{self.origin} holds wind classes, not records.")
         rows = self.rows.assign(time=pd.to_datetime(self.rows["time"], unit="s").astype(str))
         names = {"speed": "wind_speed_10m (m/s)", "direction": "wind_direction (deg)", "rain": "precipitation (mm)"}
-        names |= {"snow": "snow_depth (mm)", "pm10": "pm10 (ug/m3)", "dust_reported": "dust_reported"}
+        names |= {"snow": "snow_depth (mm)", "pm10": "pm10 (ug/m3)", "dust_reported": "dust_reported", "doubt": "doubt"}
         kept = [name for name in names if name in rows and rows[name].notna().any()]
         return rows[[*(["station"] if rows["station"].any() else []), "time", *kept]].rename(columns=names)
 
@@ -105,7 +106,7 @@ def timed_records(source: StationTable, utc_offset: float | None) -> StationWind
     rows["year"] = times.astype("datetime64[s]").astype("datetime64[Y]").astype(int) + 1970
     rows["pm10"] = pm10_of(table) if "pm10" in table else np.nan
     if (dust := source.dust()) is not None:
-        rows["dust_reported"] = np.minimum(dust, 1)
+        rows["dust"], rows["visibility"] = dust, quality.visibility_of(source)
     if "snow_depth" in table:
         answers = dict.fromkeys(("yes", "true", "是", "有"), 1.0) | dict.fromkeys(("no", "false", "否", "无"), 0.0)
         rows["snow"] = measured(table, "snow_depth", np.inf, answers)[0]
@@ -118,11 +119,30 @@ def timed_records(source: StationTable, utc_offset: float | None) -> StationWind
     ]
     if source.rejected:
         winds.tallies.append(Tally(source.rejected, "values with a bad quality flag", "taken as missing"))
-    if dust is not None:
-        winds.tallies.append(Tally(int((dust > 0).sum()), "reports of dust"))
+    if not (table.options.keep_suspect or has_stated_unit(table)):
+        quality.check_assumed_unit(rows, table.origin, table.heading(speed_role(table)), speed_role(table))
     _leave_out_wet_days(winds, source)
     _add_durations(winds)
+    _drop_doubted(winds)
+    if dust is not None:
+        rows["dust_reported"] = np.minimum(rows.pop("dust"), 1)
+        winds.tallies.append(Tally(int(rows["dust_reported"].sum()), "reports of dust"))
     return winds
+
+
+def _drop_doubted(winds: StationWinds) -> None:
+    """Make the doubted values missing. Their time goes to no other record."""
+    rows, is_kept = winds.rows, winds.table.options.keep_suspect
+    for doubt in quality.doubts_on(rows):
+        is_wind = doubt.kind != quality.STUCK_CODE
+        marks = [f"{doubt.kind} of {speed:.3g} m/s" if is_wind else doubt.kind for speed in rows["speed"][doubt.rows]]
+        rows.loc[doubt.rows, "doubt"] = marks
+        winds.tallies.append(
+            Tally(int(doubt.rows.sum()), f"with a {doubt.kind}", "kept" if is_kept else "taken as missing")
+        )
+        winds.notes.append(doubt.note(is_kept=is_kept))
+        if not is_kept:
+            rows.loc[doubt.rows, ["speed", "hours"] if is_wind else ["dust"]] = [np.nan, 0.0] if is_wind else [np.nan]
 
 
 def _leave_out_wet_days(winds: StationWinds, source: StationTable) -> None:

@@ -16,14 +16,14 @@ _COMPONENTS = ("eastward_wind", "northward_wind")
 _CHINESE_COMPASS = "北 北东北 东北 东东北 东 东东南 东南 南东南 南 南西南 西南 西西南 西 西西北 西北 北西北"
 _NO_DIRECTION = ("c", "calm", "cv", "v", "vrb", "var", "variable", "静", "静风")
 _HEIGHT = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?) ?(?:m|米)(?![a-z/米秒]|[ .*]s)", re.IGNORECASE)
+_BARE_HEIGHT = re.compile(r"(?:[uv]a?|ws|si|wspd|wind_?speed)?_?([1-9]\d{1,2})(?:[uv]|si)?(?:$|[ (\[])", re.IGNORECASE)
 _FEW_DIRECTIONS = 12  # different values, which may all be northerly by chance
 
 
 def wind_of(table: Table, height: float | None) -> tuple[np.ndarray, np.ndarray, int]:
     """Return the speed at 10 m, the direction, and the number of sentinels. `height` is the layout's."""
     has_components = all(role in table for role in _COMPONENTS)
-    role = _COMPONENTS[0] if has_components and "wind_speed" not in table else "wind_speed"
-    direction = directions(table)
+    role, direction = speed_role(table), directions(table)
     if role == "wind_speed":
         speed, coded = measured(table, role, SPIKE_SPEED, scale=speed_scale(table, role))
     if has_components and (role != "wind_speed" or "wind_direction" not in table):
@@ -39,9 +39,21 @@ def wind_of(table: Table, height: float | None) -> tuple[np.ndarray, np.ndarray,
     return speed * height_factor(table, role, height), direction, coded
 
 
+def speed_role(table: Table) -> str:
+    """Return the role of the column that gives the speed, or of the first of two."""
+    return _COMPONENTS[0] if "wind_speed" not in table and all(own in table for own in _COMPONENTS) else "wind_speed"
+
+
+def has_stated_unit(table: Table) -> bool:
+    """Tell whether the speed's unit is known, not assumed."""
+    role = speed_role(table)
+    is_told = role in _COMPONENTS and any(own in table.options.units for own in (*_COMPONENTS, "wind_speed"))
+    return bool(is_told or table.stated_unit(role) or key(table.heading(role)) in UNITS_OF_HEADINGS)
+
+
 def height_factor(table: Table, role: str, height: float | None = None) -> float:
     """Return what brings a column's wind to 10 m, and note it."""
-    options, in_heading = table.options, _HEIGHT.search(table.heading(role))
+    options, in_heading = table.options, _HEIGHT.search(table.heading(role)) or _BARE_HEIGHT.match(table.heading(role))
     if options.wind_height is not None:
         height = options.wind_height
     elif height is None and in_heading and float(in_heading[1]) >= 1:
@@ -86,7 +98,7 @@ def directions(table: Table) -> np.ndarray:
         if len(chinese) == 3:
             spellings += [f"{chinese[1:]}偏{chinese[0]}{end}" for end in ("", "风")]
         words |= dict.fromkeys(spellings, point * SECTOR_WIDTH)
-    for text in {plain(cell).lower() for cell in table.cells("wind_direction")}:
+    for text in {plain(cell).lower() for cell in table.column("wind_direction").texts}:
         if key(text) in words:
             words[text] = words[key(text)]
         elif re.fullmatch(r"\d+(\.\d+)?\s*°", text):

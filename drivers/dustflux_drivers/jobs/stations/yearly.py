@@ -14,6 +14,7 @@ from dustflux_drivers.tables.writing import show, show_notes
 
 DUST = ("dust_below_10um", "dust_10_to_15um", "dust_15_to_20um")
 
+_FEW, _MONTH = 3, 720  # records; h, below which a few are bound to decide
 _WELL_COVERED = 0.9  # of a year
 
 
@@ -33,6 +34,11 @@ def yearly_erosion(winds: StationWinds, parcels: Parcels, parameters: ErosionPar
         part[[f"{name}_t_ha" for name in DUST]] = erosion.dust(part["erosion_modulus_t_ha"], use, part[SOIL])
         parts.append(part)
     table = pd.concat(parts).sort_values(["year", "position"], ignore_index=True)
+    winds.notes += [
+        f"{_FEW} records or fewer give {row.share_of_few:.0%} of the erosion of {row.year}"
+        f"{row.station and f' at {row.station}'}: check them (--records)"
+        for row in table[table["share_of_few"] > 0.5].drop_duplicates(["station", "year"]).head(5).itertuples()
+    ]
     table["land_use"] = [LandUse(use).label for use in table["land_use"]]
     rates = ["erosion_modulus_t_ha", *(f"{name}_t_ha" for name in DUST)]
     record = ["eroding_hours", "valid_hours", "coverage", "rain_or_snow_days"]
@@ -61,6 +67,10 @@ def _years(
         rain_or_snow_days=("wet_day", "nunique"),
     )
     year_hours = [24 * (365 if pd.isna(year) else 365 + calendar.isleap(year)) for year in years["year"]]
+    heaviest = (
+        work[work["modulus"] > 0].groupby("year")["modulus"].agg(lambda own: own.nlargest(_FEW).sum() / own.sum())
+    )
+    years["share_of_few"] = years["year"].map(heaviest).where(years["valid_hours"] >= _MONTH) if "time" in rows else 0
     years["coverage"] = years["valid_hours"] / year_hours
     years.loc[years["valid_hours"] == 0, "erosion_modulus_t_ha"] = np.nan
     if not has_rain and not rows["left_out"].any():

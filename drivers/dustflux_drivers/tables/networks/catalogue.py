@@ -18,13 +18,17 @@ _ISD = Layout(
         "wind_speed": Column("WND", "0.1m/s", "9999", part=3, flag=4, bad=_ISD_BAD),
         "wind_direction": Column("WND", "deg", "999", part=0, flag=1, bad=_ISD_BAD),
         "temperature": Column("TMP", "0.1C", r"\+?9999", part=0, flag=1, bad=_ISD_BAD),
+        "visibility": Column("VIS", "m", "999999", part=0),
         "snow_depth": Column("AJ1", "cm", "9999", part=0, flag=2, bad=_ISD_BAD),
         **{
             role: Column(f"AA{number}", "0.1mm", "9999", part=1, flag=3, bad=_ISD_BAD, hours_part=0)
             for number, role in enumerate(RAIN_ROLES[:4], 1)
         },
     },
-    weather=(Weather(Column(r"MW\d", part=0, flag=1, bad=_ISD_BAD), "^"), Weather(Column("REM"))),
+    weather=(
+        Weather(Column(r"MW\d", part=0, flag=1, bad=_ISD_BAD), "^"),
+        Weather(Column("REM", only=r"MET.*|.*\b(METAR|SPECI)\b.*")),
+    ),
     skip=_SUMMARIES,
 )
 _ISD_LITE = Layout(
@@ -52,18 +56,19 @@ _LCD = Layout(
         "wind_direction": Column("HourlyWindDirection", "deg", r"\*|0+", suspect=".*s"),
         "temperature": Column("HourlyDryBulbTemperature|HOURLYDRYBULBTEMPF", missing=r"\*", suspect=".*s"),
         "precipitation": Column("HourlyPrecip(itation)?", missing=r"\*", suspect=".*s", zero="T", hours=1),
+        "snow_depth": Column("DailySnowDepth", missing=r"\*", suspect=".*s", zero="T", is_daily=True),
     },
     clock="local standard time",
     weather=(Weather(Column("HourlyPre?sentWeatherType")),),
     skip=_SUMMARIES,
     systems=(
         UnitSystem(
-            {"wind_speed": "mph", "precipitation": "in", "temperature": "F"},
+            {"wind_speed": "mph", "precipitation": "in", "temperature": "F", "snow_depth": "in"},
             {"wind_speed": r"\d+"},
             {"wind_speed": r"[1-9]\d*", "precipitation": r"\d+\.\d\d"},
         ),
         UnitSystem(  # version 2, whose stations have GHCN's names
-            {"wind_speed": "m/s", "precipitation": "mm", "temperature": "C"},
+            {"wind_speed": "m/s", "precipitation": "mm", "temperature": "C", "snow_depth": "mm"},
             {"precipitation": r"\d+(\.\d)?"},
             {"wind_speed": r"\d+\.[1-9]", "station": r"[A-Z]{2}\w{9}"},
         ),
@@ -96,6 +101,7 @@ _MESONET = Layout(
         "time": Column(r"valid(\(.*\))?"),
         "wind_speed": Column("(?P<unit>sknt|sped)"),
         "wind_direction": Column("drct", "deg"),
+        "visibility": Column("vsby", "mi"),
         "temperature": Column("tmp(?P<unit>[fc])"),
         "precipitation": Column("(?P<unit>p01[im])", zero=r"T|0\.0001", hours=1),
     },
@@ -274,10 +280,12 @@ _TMY3 = Layout(
         "wind_speed": Column(r"Wspd \(m/s\)", "m/s", "-9900"),
         "wind_direction": Column(r"Wdir \(degrees\)", "deg", "-9900|0"),
         "temperature": Column(r"Dry-bulb \(C\)", "C", "-9900"),
+        "visibility": Column(r"Hvis \(m\)", "m", "-9900|7777"),
         "precipitation": Column(r"Lprecip depth \(mm\)", "mm", "-9900"),
     },
     clock="local standard time",
     offset_cell=(3, 1),
+    place_cells=(4, 5),
     weather=(Weather(Column(r"PresWth \(METAR code\)"), "^"),),
     dates="mdy",
     hours_end=True,
@@ -297,8 +305,103 @@ _ERA5 = Layout(
     },
     height=10,
 )
+_EPW = Layout(
+    "EnergyPlus (EPW)",
+    ("epw_4", "speed"),
+    {
+        **{role: Column(role) for role in ("year", "month", "day", "hour")},
+        "wind_speed": Column("speed", "m/s", r"999(\.0*)?"),
+        "wind_direction": Column("direction", "deg", r"999(\.0*)?|0"),
+        "temperature": Column("dry_bulb", "C", r"99\.9"),
+        "visibility": Column("visibility", "km", r"9999(\.0*)?|777\.7"),
+        "snow_depth": Column("snow_depth", "cm", r"999(\.0*)?"),
+        "precipitation": Column("liquid_depth", "mm", r"999(\.0*)?"),
+    },
+    clock="local standard time",
+    offset_cell=(8, 1),
+    place_cells=(6, 7),
+    height=10,
+    hours_end=True,
+    can_be_typical=True,
+    rain_is="occurrence",
+    caution="an EPW file's rain tells only whether it rained, and many such files have none at all",
+)
+_METAR = Layout(
+    "METAR",
+    ("metar_speed",),
+    {
+        "time": Column("time"),
+        "wind_speed": Column("metar_speed", "m/s"),
+        "wind_direction": Column("direction", "deg"),
+        "temperature": Column("temperature", "C"),
+        "visibility": Column("visibility", "m"),
+        "precipitation": Column("rain_in_hour", "cm", hours=1),
+    },
+    height=10,
+    weather=(Weather(Column("report")),),
+)
+_SET = r"_set_1d?" + _BRACKETED
+_SYNOPTIC = Layout(
+    "Synoptic (MesoWest)",
+    ("Station_ID", "Date_Time", "wind_speed_set_1"),
+    {
+        "time": Column("Date_Time"),
+        "wind_speed": Column("wind_speed" + _SET),
+        "wind_direction": Column("wind_direction_set_1.*", "deg"),
+        "temperature": Column("air_temp" + _SET),
+        "snow_depth": Column("snow_depth" + _SET),
+        "precipitation": Column("precip_accum" + _SET),
+    },
+    clock="the zone chosen at the download, UTC by default",
+    weather=(Weather(Column("weather_condition_set_1d?.*")),),
+    dates="mdy",
+    rain_is="running-total",
+)
+_SYNOPTIC_HOURLY = replace(
+    _SYNOPTIC,
+    signature=(*_SYNOPTIC.signature, "precip_accum_one_hour_set_1"),
+    columns={**_SYNOPTIC.columns, "precipitation": Column("precip_accum_one_hour" + _SET, hours=1)},
+    rain_is=None,
+)
+_RP5_POINTS = {"север[оа]": "N", "юг[оа]": "S", "восток[оа]|восточно": "E", "запад[оа]|западно": "W"}
+_RP5_POINTS |= {"north": "N", "south": "S", "east": "E", "west": "W"}
+_RP5 = Layout(
+    "rp5",
+    ("(Местное время|Local time) .*", "DD", "Ff"),
+    {
+        "time": Column("(Местное время|Local time) .*"),
+        "wind_speed": Column("Ff", "m/s"),
+        "wind_direction": Column(
+            "DD",
+            "deg",
+            "Штиль.*|Переменное.*|Calm.*|Variable.*",
+            words={"Ветер, дующий с |Wind blowing from the |-": "", **_RP5_POINTS},
+        ),
+        "temperature": Column("T", "C"),
+        "precipitation": Column("RRR", "mm", zero="Осадков нет|Следы осадков|No precip.*|Trace.*", hours_heading="tR"),
+        "snow_depth": Column("sss", "cm", "Измерение.*|Measurement.*", words={"^(Менее|Less|Снежный|Snow).*": "0.25"}),
+    },
+    clock="local time",
+    height=10,
+    weather=(Weather(Column("WW")),),
+    dates="dmy",
+)
 
 LAYOUTS = (
     *(_ISD, _ISD_LITE, _LCD, _GHCNH_LAYOUT, _MESONET, _CANADA, _CANADA_API, _DWD, _BUREAU, _BUREAU_JOINED),
-    *(_KNMI, _CMA, _METEOSTAT, _OPEN_METEO, _POWER, _NSRDB, _TMY3, _ERA5),
+    *(
+        _KNMI,
+        _CMA,
+        _METEOSTAT,
+        _OPEN_METEO,
+        _POWER,
+        _NSRDB,
+        _TMY3,
+        _ERA5,
+        _EPW,
+        _METAR,
+        _SYNOPTIC_HOURLY,
+        _SYNOPTIC,
+        _RP5,
+    ),
 )

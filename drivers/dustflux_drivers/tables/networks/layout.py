@@ -19,6 +19,10 @@ class Column:
     shift: int = 0  # columns to the right of the heading, where its own is not unique
     hours: float | None = None  # that an amount of rain covers, if reports can overlap
     hours_part: int | None = None
+    hours_heading: str = ""
+    only: str = ""  # what a cell must look like, or else it is empty
+    words: Mapping[str, str] = field(default_factory=dict)  # patterns, and the texts that they stand for
+    is_daily: bool = False  # it stands in the summary of each day
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Layout:
     clock: str = "UTC"  # or a local time's name
     utc_if: str = ""  # in the title lines or the header, where the user can choose UTC
     offset_cell: tuple[str | int, float] | None = None  # the title cell's heading or place, and its unit in hours
+    place_cells: tuple[int, int] | None = None  # of latitude and longitude in the first title line, if not named
     title: str = ""  # what the lines above the header must hold
     headerless: tuple[str, str] | None = None  # what a row looks like between commas, and the headings that it lacks
     height: float | None = None  # m, of the wind

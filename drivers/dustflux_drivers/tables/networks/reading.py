@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +12,14 @@ import pandas as pd
 
 from dustflux import InputError
 from dustflux_drivers.basics.timeaxis import DAY, HOUR
+from dustflux_drivers.tables.cells import Cells, Rows
 from dustflux_drivers.tables.columns import RAIN_ROLES, TIME, UNITS_OF_HEADINGS, Role, key
 from dustflux_drivers.tables.networks.catalogue import LAYOUTS
 from dustflux_drivers.tables.networks.layout import Column, Layout, UnitSystem
 from dustflux_drivers.tables.rows import Sheet, read_sheets
 from dustflux_drivers.tables.table import Table, TableOptions, body_of, is_missing, plain
 from dustflux_drivers.tables.times import read_times
-from dustflux_drivers.tables.weather_codes import dust_levels
+from dustflux_drivers.tables.weather_codes import dust_level
 
 _LONGEST_TITLE = 200  # rows; KNMI lists its stations and its columns
 _TYPICAL_YEAR = 1990
@@ -71,6 +74,8 @@ class StationTable:
         """Return each row's level of reported dust, NaN where unknown; or None, if the table tells of none."""
         table = self.table
         if "dust_reported" in table:
+            if table.options.only_local_dust:
+                raise InputError(f"--only-local-dust needs weather codes; {table.origin} says only yes or no.")
             answers = dict.fromkeys(("yes", "true"), 1.0) | dict.fromkeys(("no", "false"), 0.0)
             levels = table.numbers("dust_reported", answers, "0 or 1")
             table.require("dust_reported", np.isin(levels, (0, 1)) | np.isnan(levels), "is not 0 or 1")
@@ -79,12 +84,12 @@ class StationTable:
             return self.weather.astype(float)
         if "present_weather" not in table:
             return None
-        cells = list(map(plain, table.cells("present_weather")))
-        if any(cell[:1].isdigit() for cell in cells):
+        cells = table.column("present_weather").changed(plain)
+        if any(cell[:1].isdigit() for cell in cells.texts):
             table.notes.append(
                 f"the numbers of {table.heading('present_weather')} are taken as an observer's WMO codes"
             )
-        return dust_levels(cells, "^").astype(float)
+        return cells.map(partial(dust_level, before_number="^", only_local=table.options.only_local_dust), float)
 
     def _to_one_year(self, times: np.ndarray) -> np.ndarray:
         stamps = pd.to_datetime(times, unit="s")
@@ -107,7 +112,7 @@ def _heading(cell: str) -> str:
 
 def _recognise(sheet: Sheet) -> tuple[Layout, int | None] | None:
     """Return the layout, and the position of its header if it has one."""
-    rows = [list(map(_heading, cells)) for _, cells in sheet.rows[:_LONGEST_TITLE]]
+    rows = [list(map(_heading, cells)) for _, cells in sheet.rows.first(_LONGEST_TITLE)]
     for layout in LAYOUTS:
         if layout.headerless and rows and all(_fits(layout.headerless[0], ",".join(cells)) for cells in rows[:3]):
             return layout, None
@@ -126,52 +131,54 @@ class _Translation:
 
     def __init__(self, origin: str, sheet: Sheet, layout: Layout, position: int | None) -> None:
         if position is None and layout.headerless:
-            sheet = replace(sheet, rows=[(0, layout.headerless[1].split()), *sheet.rows])
-        elif position is not None:  # the layout fixes what its columns are, so one without a heading does no harm
-            line, header = sheet.rows[position]
-            if not header[-1] and any(
-                cells[len(header) - 1 : len(header)] > [""] for _, cells in sheet.rows[position:]
-            ):
-                sheet.rows[position] = line, [*header[:-1], "unnamed"]
+            rows = sheet.rows
+            sheet = replace(sheet, rows=Rows.of(chain([(0, layout.headerless[1].split())], rows.first(len(rows)))))
         self._origin, self._sheet, self._layout = origin, sheet, layout
-        self._title = [cells for _, cells in sheet.rows[: position or 0]]
-        self._headings, self._rows, self._notes = body_of(sheet, position or 0, origin)
+        self._title = [cells for _, cells in sheet.rows.first(position or 0)]
+        self._headings, self._all_rows, self._notes = body_of(sheet, position or 0, origin, names_last=True)
+        self._kept = np.ones(len(self._all_rows), bool)
         if layout.skip and (found := self._find(layout.skip[0])):
-            self._rows = [row for row in self._rows if not _fits(layout.skip[1], row[1][found[0]])]
+            summaries = layout.skip[1]
+            self._kept = ~self._all_rows.columns[found[0]].map(lambda cell: bool(_fits(summaries, cell)))
+        self._rows = self._all_rows.take(self._kept)
         if not self._rows:
             raise InputError(f"{origin} holds only summaries of days or months; the hourly records are needed.")
         self._rejected = 0
 
     def result(self, roles: Mapping[str, Role], options: TableOptions) -> StationTable:
         layout, told = self._layout, options.columns
-        headings, rows = list(self._headings), [(line, list(cells)) for line, cells in self._rows]
+        headings, all_cells = list(self._headings), list(self._rows.columns)
         names, units, hours, written, height = {}, {}, {}, {}, layout.height
         for role, column, index, match in self._columns(roles, told):
-            cells = written[role] = self._cells(column, index)
+            cells = self._cells(column, index)
+            written[role] = cells.texts
             if column.part is None and not column.shift:
-                for (_, row), cell in zip(rows, cells, strict=True):
-                    row[index] = cell
+                all_cells[index] = cells
             else:
                 index = len(headings)
                 headings.append(f"{match[0]} {role}")
-                rows = [(line, [*row, cell]) for (line, row), cell in zip(rows, cells, strict=True)]
+                all_cells.append(cells)
             names[role] = headings[index]
             if unit := match.groupdict().get("unit") or column.unit:
                 units[role] = UNITS_OF_HEADINGS.get(unit.lower(), unit)
             if role == "wind_speed" and match.groupdict().get("height"):
                 height = float(match["height"])
-            if column.hours or column.hours_part is not None:
+            if column.hours or column.hours_heading or column.hours_part is not None:
                 hours[role] = self._hours(column)
+        for role, text in self._place().items():
+            if role in roles and role not in told and not any(roles[role].unit_in(own) is not None for own in headings):
+                headings.append(role)
+                all_cells.append(Cells(np.zeros(len(self._rows), np.int32), [text]))
         if any(role.name in names for role in TIME):
             names = {role.name: "none" for role in TIME} | names
         units = self._system(written, options) | self._units_in_title(written, options) | units
-        if "wind_speed" in told and "wind_speed" not in written:
+        if any(role in told and role not in written for role in ("wind_speed", "eastward_wind")):
             height = None
         columns = {**told, **names} | {role: told[role] for role in told if role not in written}
         table = Table(
             self._origin,
             headings,
-            rows,
+            Rows(self._rows.lines, np.full(len(self._rows), len(headings)), all_cells),
             roles,
             replace(options, columns=columns, dates=options.dates or layout.dates),
             delimiter=self._sheet.delimiter,
@@ -179,7 +186,7 @@ class _Translation:
         )
         table.require_named_columns()
         table.notes += [*self._notes, *filter(None, [layout.caution])]
-        return StationTable(table, layout, height, self._offset(), hours, self._weather(), self._rejected)
+        return StationTable(table, layout, height, self._offset(), hours, self._weather(options), self._rejected)
 
     def _columns(
         self, roles: Mapping[str, Role], told: Mapping[str, str]
@@ -197,34 +204,54 @@ class _Translation:
         matches = [(index, match) for index, match in matches if wanted is None or key(match[0]) == key(wanted)]
         return min(matches, key=lambda found: abs(float(found[1].groupdict().get("height") or 10) - 10), default=None)
 
-    def _cells(self, column: Column, index: int) -> list[str]:
+    def _cells(self, column: Column, index: int) -> Cells:
+        cells = self._of_each_day(index) if column.is_daily else self._rows.columns[index]
         flagged = self._find(column.flag.format(column.heading)) if isinstance(column.flag, str) else None
-        cleaned: dict[tuple[str, str | None], str | None] = {}
-        cells = []
-        for _, row in self._rows:
-            pair = row[index], row[flagged[0]] if flagged else None
-            if pair not in cleaned:
-                cleaned[pair] = _clean(column, *pair)
-            self._rejected += cleaned[pair] is None and bool(column.unit or "unit" in column.heading)
-            cells.append(cleaned[pair] or "")
-        return cells
+        flags = self._rows.columns[flagged[0]] if flagged else None
+        codes, _ = pd.factorize(cells.codes.astype(np.int64) * 2**31 + (flags.codes if flags else 0))
+        firsts = np.unique(codes, return_index=True)[1].tolist()
+        cleaned = [_clean(column, cells[row], flags[row] if flags else None) for row in firsts]
+        if column.unit or "unit" in column.heading:
+            self._rejected += int(np.array([text is None for text in cleaned])[codes].sum())
+        return Cells(codes, [text or "" for text in cleaned])
+
+    def _of_each_day(self, index: int) -> Cells:
+        """Give each record what the summary of its station and day says."""
+        rows, cells = self._all_rows, self._all_rows.columns[index]
+        places = [found[0] for heading in ("station", "DATE") if (found := self._find(heading))]
+        days = [rows.columns[place].changed(lambda cell: re.split("[T ]", cell)[0]).codes for place in places]
+        stated = pd.Series(cells.codes).where(cells.map(bool)).groupby(days).transform("last")
+        return Cells(stated.fillna(pd.Series(cells.codes)).to_numpy(np.int32), cells.texts).take(self._kept)
 
     def _hours(self, column: Column) -> np.ndarray:
-        found = self._find(column.heading)
+        found = self._find(column.hours_heading or column.heading)
         if column.hours or not found:
-            return np.full(len(self._rows), column.hours, float)
+            return np.full(len(self._rows), column.hours or 24, float)
         texts = self._cells(Column("", part=column.hours_part), found[0])
-        hours = np.array([int(text) if text.isdecimal() else _UNKNOWN_PERIOD for text in texts], float)
+        hours = texts.map(lambda text: int(text) if text.isdecimal() else _UNKNOWN_PERIOD, float)
         return np.where(hours == _UNKNOWN_PERIOD, 24, hours)  # the longest usual one, so that nothing counts twice
 
-    def _weather(self) -> np.ndarray | None:
+    def _weather(self, options: TableOptions) -> np.ndarray | None:
         levels = [
-            dust_levels(self._cells(weather.column, index), weather.dust_numbers)
+            self._cells(weather.column, index).map(
+                partial(dust_level, before_number=weather.dust_numbers, only_local=options.only_local_dust), np.int8
+            )
             for weather in self._layout.weather
             for index, heading in enumerate(self._headings)
             if _fits(weather.column.heading, heading)
         ]
         return np.max(levels, axis=0) if levels else None
+
+    def _place(self) -> dict[str, str]:
+        """Return the latitude and longitude that the title lines give."""
+        title = [*self._title, [], []]
+        place: dict[str, str] = {}
+        named = {key(name): text for name, text in zip(title[0], title[1], strict=False)}
+        for role, cell in zip(("latitude", "longitude"), self._layout.place_cells or (None, None), strict=True):
+            worded = re.search(rf"{role}:? +(-?[\d.]+)", str(title), re.IGNORECASE)
+            text = "".join(title[0][cell : cell + 1]) if cell else named.get(role) or (worded[1] if worded else "")
+            place |= {role: text} if re.fullmatch(r"-?\d+(\.\d*)?", text) else {}
+        return place
 
     def _offset(self) -> float | None:
         layout, title = self._layout, self._title
@@ -256,7 +283,7 @@ class _Translation:
         if not systems:
             return {}
         station = self._find("station")
-        cells = {"station": [row[station[0]] for _, row in self._rows] if station else [], **written}
+        cells = {"station": self._rows.columns[station[0]].texts if station else [], **written}
         told = {role: key(unit) for role, unit in options.units.items()}
         fitting = [item for item in systems if any(told.get(role) == key(unit) for role, unit in item.units.items())]
         fitting = fitting or [item for item in systems if _is_written_so(item, cells)]
@@ -288,9 +315,13 @@ def _clean(column: Column, cell: str, flag: str | None) -> str | None:
         if len(parts) <= max(column.part, column.flag if isinstance(column.flag, int) else 0):
             return f"{text} (cut short)"  # no number, so it is refused with its line
         text, flag = parts[column.part], parts[column.flag] if isinstance(column.flag, int) else flag
+    if column.only and not _fits(column.only, text):
+        return ""
     if _fits(column.zero, text):
         return "0"
     if not text or _fits(column.missing, text):
         return ""
+    for pattern, meaning in column.words.items():
+        text = re.sub(pattern, meaning, text)
     is_flagged = flag is not None and _fits(column.bad, plain(flag).removesuffix(".0"))
     return None if is_flagged or _fits(column.suspect, text) else text

@@ -12,7 +12,7 @@ import shapely
 import networks
 from dustflux_drivers.jobs.stations.records import read_winds
 from dustflux_drivers.tables.table import TableOptions
-from dustflux_drivers.tables.weather_codes import dust_levels
+from dustflux_drivers.tables.weather_codes import dust_level
 from networks import DIRECTION, DUSTY, RAIN, SPEED, TIMES
 
 STATION = ("--land-use", "farmland", "-o", "out.csv", "--overwrite")
@@ -186,7 +186,7 @@ def test_weather_codes():
         2: ["DS", "+SS", "VCDS", "09", "30", "35", "Duststorm", "沙尘暴"],
     }
     for level, texts in reports.items():
-        assert dust_levels(texts, "^").tolist() == [level] * len(texts)
+        assert [dust_level(text, "^") for text in texts] == [level] * len(texts)
 
 
 def test_storms_can_count_storms_alone(dustflux):
