@@ -84,7 +84,8 @@ def merra2(title="MERRA2 {}: 2d,1-Hourly,Time-Averaged,Single-Level,Assimilation
         "tavg1_2d_lnd_Nx": {  # missing at sea
             name: (np.where(LAND, values, np.nan), units)
             for name, (values, units) in {
-                "SNODP": (SNOW_DEPTH, "m"),
+                "SNODP": (0.05 * (SNOW_DEPTH > 0), "m"),  # of the part that is covered
+                "FRSNO": (SNOW_DEPTH / 0.05, "1"),
                 "SFMC": (SOIL_WATER, "m-3 m-3"),
                 "RZMC": (DEEP_WATER, "m-3 m-3"),
                 "TSOIL1": (SOIL_TEMPERATURE, "K"),

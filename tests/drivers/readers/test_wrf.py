@@ -134,7 +134,6 @@ def unfinished():
         (lambda: [wrfout("a.nc", [1]), wrfout("b.nc", [2], XLAT=10.0)], "moving nest"),
         (lambda: [wrfout("in.nc", [1], attrs={"BUCKET_MM": 100.0})], "lacks I_RAINC and I_RAINNC"),
         (lambda: [wrfout("in.nc", [1], RAINNC=None)], "lacks RAINNC"),
-        (lambda: [wrfout("in.nc", [1], LU_INDEX=27.0, attrs={"MMINLU": "NLCD40"})], "MMINLU NLCD40"),
         (lambda: [wrfout("in.nc", [1], ISLTYP=33)], "code 33 is not in the table wrf_soil"),
         (lambda: [wrfout("in.nc", [1], XLAT=None, XLONG=None)], "has no coordinates"),
         (
@@ -146,3 +145,8 @@ def unfinished():
 )
 def test_refusals_name_the_cause(refused, build, cause):
     assert cause in refused("run", *build(), "-o", "out.nc")
+
+
+def test_an_unknown_land_use_table_is_left_out_and_named(dustflux):
+    report = dustflux("run", wrfout("in.nc", [1], LU_INDEX=27.0, attrs={"MMINLU": "NLCD40"}), "-o", "out.nc").out
+    assert any("is left out" in line and "MMINLU NLCD40" in line for line in report.splitlines())
