@@ -82,6 +82,21 @@ class Rows:
         columns = [Cells(np.concatenate(parts.pop(0)), list(numbering)) for numbering in numberings]
         return cls(np.array(lines, int), np.minimum(np.array(widths, int), len(columns)), columns)
 
+    @classmethod
+    def of_frames(cls, frames: Iterable[pd.DataFrame], count: int, width: int) -> "Rows":
+        """Join frames of texts. Raise ValueError unless they make a table of this size."""
+        numberings = [_Numbering() for _ in range(width)]
+        codes, start = [np.empty(count, np.int32) for _ in range(width)], 0
+        for frame in frames:
+            for numbering, own, (_, column) in zip(numberings, codes, frame.items(), strict=True):
+                places, texts = pd.factorize(column.to_numpy())
+                own[start : start + len(frame)] = np.fromiter(map(numbering.__getitem__, texts), np.int32)[places]
+            start += len(frame)
+        if start != count:
+            raise ValueError(f"{start} rows, not {count}")
+        columns = [Cells(own, list(numbering)) for own, numbering in zip(codes, numberings, strict=True)]
+        return cls(np.arange(1, count + 1), np.full(count, width), columns)
+
     def __len__(self) -> int:
         return self.lines.size
 

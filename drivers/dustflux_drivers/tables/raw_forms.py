@@ -3,8 +3,8 @@
 import datetime
 import re
 import warnings
-from typing import Any
 from collections.abc import Iterator
+from typing import Any
 
 from dustflux import InputError
 from dustflux_drivers.tables.cells import Row

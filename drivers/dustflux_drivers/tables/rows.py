@@ -11,6 +11,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from dustflux import InputError
 from dustflux_drivers.basics.extras import require
 from dustflux_drivers.basics.text import decode_text, read_bytes
@@ -24,6 +26,7 @@ MAX_ROWS = 5_000_000
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _SAMPLE_LINES = 200
+_PART = 2**22  # characters that pandas takes at once
 
 
 @dataclass(frozen=True)
@@ -75,11 +78,17 @@ def _kept(rows: Iterable[Row], path: Path) -> Rows:
                 raise InputError(f"{path} is past the limits of {MAX_COLUMNS:,} columns and {MAX_ROWS:,} rows.")
             yield row
 
-    found = Rows.of(within_limits(), MAX_COLUMNS)
-    found = replace(
-        found, columns=[own.changed(lambda cell: cell.strip().strip("\u200b\ufeff")) for own in found.columns]
-    )
-    return found.take(found.any_cell())
+    return _tidied(Rows.of(within_limits(), MAX_COLUMNS))
+
+
+def _tidied(found: Rows) -> Rows:
+    """Strip the cells, a column at a time to spare memory, and leave out the empty rows."""
+    for index, column in enumerate(found.columns):
+        found.columns[index] = column.changed(lambda cell: cell.strip().strip("\u200b\ufeff"))
+    is_filled = found.any_cell()
+    for index, column in enumerate(found.columns):
+        found.columns[index] = column.take(is_filled)
+    return Rows(found.lines[is_filled], found.widths[is_filled], found.columns)
 
 
 def _split(text: str, delimiter: str) -> Iterator[Row]:
@@ -87,6 +96,30 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
     lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="\n")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
     return ((reader.line_num, cells) for cells in reader)
+
+
+def _in_parts(text: str) -> Iterator[str]:
+    """Cut a text after whole lines. pandas' own chunks would not notice that their first line is too wide."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + _PART) + 1 or len(text)
+        yield text[start:stop]
+        start = stop
+
+
+def _plain_rows(text: str, delimiter: str) -> Rows | None:
+    """Split a text without quotes whose lines are all as wide, which pandas does several times as fast."""
+    count, width = text.count("\n") + (not text.endswith("\n")), text.count(delimiter, 0, text.find("\n")) + 1
+    is_even = 1 < width <= MAX_COLUMNS and count <= MAX_ROWS and text.count(delimiter) == count * (width - 1)
+    if not is_even or delimiter not in ",;\t|" or any(sign in text for sign in '"\r\0'):
+        return None
+    options = {"header": None, "dtype": object, "na_filter": False, "skip_blank_lines": False}
+    try:
+        frames = (pd.read_csv(io.StringIO(part), sep=delimiter, **options) for part in _in_parts(text))
+        found = Rows.of_frames(frames, count, width)
+    except ValueError:  # such as a line that is wider after all
+        return None
+    return _tidied(found) if all(max(map(len, own.texts)) <= csv.field_size_limit() for own in found.columns) else None
 
 
 def _text_sheet(text: str, path: Path) -> Sheet:
@@ -97,6 +130,8 @@ def _text_sheet(text: str, path: Path) -> Sheet:
             delimiter, text = declared[1], text[declared.end() :]
         else:
             delimiter = _delimiter("\n".join(text[:200_000].split("\n")[:_SAMPLE_LINES]))
+        if plain := _plain_rows(text, delimiter):
+            return Sheet("", plain, delimiter)
         split = _split(text, delimiter)
         rows = _kept(with_epw_header(split) if text.startswith("LOCATION,") else split, path)
     except csv.Error as error:

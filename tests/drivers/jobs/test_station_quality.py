@@ -10,6 +10,7 @@ import pytest
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.jobs.scoring.observations import Observations
 from dustflux_drivers.jobs.stations.records import read_winds
+from dustflux_drivers.tables import rows as table_rows
 from dustflux_drivers.tables.table import TableOptions
 from dustflux_drivers.tables.weather_codes import dust_level
 
@@ -167,3 +168,19 @@ def test_a_smooth_scheme_gets_its_cut_from_other_records(dustflux):
     plain, fitted = (pd.read_csv(name).iloc[0] for name in ("plain.csv", "fit.csv"))
     assert (plain.records, plain.correlation < 0) == (8760, True)
     assert plain.ets < 0.3 < 0.95 < fitted.ets
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_plain_text_is_split_as_the_csv_module_splits_it(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    widths = [3] * 12
+    if seed % 2:  # one short and one long line leave the count of commas as it was
+        short, long = random.choice(12, 2, replace=False)
+        widths[short], widths[long] = 2, 4
+    cells = ["", " 1.0", "01", "NA", "é ", "#x"]
+    text = "\n".join(",".join(random.choice(cells, width)) for width in widths) + "\n" * (seed % 3 > 0)
+    monkeypatch.setattr(table_rows, "_PART", 10)
+    fast = table_rows._plain_rows(text, ",")
+    assert (fast is None) == bool(seed % 2)
+    if fast:
+        assert list(fast.first(12)) == list(table_rows._kept(table_rows._split(text, ","), Path("in.csv")).first(12))
