@@ -20,3 +20,5 @@ ATLAS = "atlas"  # as a surface
 ATLASES = (ATLAS, "atlas-1", "atlas-2")
 KOK_2021 = "kok2021"  # as regions, and as a target
 SPLITS = ("daily", "monthly")
+COUNTRIES = "countries"  # the built-in regions
+PERIODS = ("month", "season", "year")

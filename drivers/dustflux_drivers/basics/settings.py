@@ -20,7 +20,18 @@ from dustflux.fields import FIELDS
 from dustflux.schemes import DEFAULT_SCHEME, scheme_named
 from dustflux.sizes import SizeBins, size_bins
 from dustflux.threads import MAX_THREADS
-from dustflux_drivers.basics.choices import ATLAS, ATLASES, FORMATS, KOK_2021, MEANS, PRESETS, PRODUCTS, SPLITS
+from dustflux_drivers.basics.adjustments import Adjustment
+from dustflux_drivers.basics.choices import (
+    ATLAS,
+    ATLASES,
+    COUNTRIES,
+    FORMATS,
+    KOK_2021,
+    MEANS,
+    PRESETS,
+    PRODUCTS,
+    SPLITS,
+)
 from dustflux_drivers.basics.documents import Document
 from dustflux_drivers.basics.text import decode_text, read_bytes
 
@@ -64,6 +75,7 @@ class Settings:
     preset: str | None = None
     scheme: str = DEFAULT_SCHEME
     set: Mapping[str, object] = field(default_factory=dict)
+    adjust: Mapping[str, object] = field(default_factory=dict)
     param: Mapping[str, object] = field(default_factory=dict)
     variables: Mapping[str, Mapped] = field(default_factory=dict)
     map_scale: Mapping[str, float] = field(default_factory=dict)
@@ -131,6 +143,8 @@ class Settings:
             _expect(name, getattr(self, name), isinstance(getattr(self, name), str | os.PathLike | None), "a path")
         _expect("elements", self.elements, isinstance(self.elements, Sequence), "a list of chemical symbols")
         normalise("elements", symbols(self.elements))
+        for name, change in self.adjust.items():
+            Adjustment.of(name, change)
         for name, factor in self.scale.items():
             _expect(f"scale.{name}", factor, _is_number(factor) and 0 <= factor <= 1e9, "a factor from 0 to 1e9")
         for table in ("map_scale", "map_fill"):
@@ -360,7 +374,7 @@ def names_no_file(entry: object) -> bool:
 
 
 def _is_word(entry: str) -> bool:
-    return entry in (*ATLASES, KOK_2021) or bool(_SPACING.fullmatch(entry))
+    return entry in (*ATLASES, COUNTRIES, KOK_2021) or bool(_SPACING.fullmatch(entry))
 
 
 def split_surface(entry: Input) -> tuple[str, Input]:

@@ -51,3 +51,10 @@ def _is_chinese(text: str) -> bool:
     codes = [code for character in foreign if (code := character.encode("gb2312", "ignore"))]
     common = sum(code[0] < _FIRST_RARE_ROW for code in codes)
     return len(codes) >= 0.8 * len(foreign) and common >= 0.5 * len(foreign)
+
+
+def readable_mass(kilograms: float) -> str:
+    """Return a mass in the unit that suits it, as 1,431 Tg."""
+    units = ((1e9, "Tg"), (1e6, "kt"), (1e3, "t"))
+    size, unit = next(((size, unit) for size, unit in units if kilograms >= size), (1.0, "kg"))
+    return f"{kilograms / size:,.0f} {unit}" if kilograms >= 100 * size else f"{kilograms / size:.3g} {unit}"

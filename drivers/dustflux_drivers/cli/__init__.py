@@ -49,6 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if rest:  # inputs that follow a flag
         options.inputs += rest
 
+    options.words = list(sys.argv[1:] if arguments is None else arguments)
     tune_process()
     from dustflux import InputError
     from dustflux_drivers.engine.workers import RankFailure

@@ -47,6 +47,7 @@ def add_commands(commands: Commands) -> None:
     parser = add_command(commands, "inspect", inspect)
     add_weather_options(parser)
     parser.add_argument("--print-config", action="store_true", help="print a starter config, and nothing else")
+    parser.add_argument("--list-schemes", action="store_true", help="print the schemes and their parameters")
 
 
 def _add_delivery_options(parser: argparse.ArgumentParser) -> None:
@@ -111,7 +112,10 @@ def couple_wrf(options: argparse.Namespace) -> None:
 def inspect(options: argparse.Namespace) -> None:
     """Say what the inputs hold, how they will be read, and which schemes can run."""
     from dustflux_drivers.basics.settings import Settings
-    from dustflux_drivers.jobs.inspection import describe, starter_config
+    from dustflux_drivers.jobs.inspection import describe, list_schemes, starter_config
 
+    if options.list_schemes:
+        print(list_schemes(options.scheme))
+        return
     settings = Settings.of(**given_settings(options, "print_config"))
-    print(starter_config(settings) if options.print_config else describe(settings))
+    print(starter_config(settings) if options.print_config else describe(settings, options.words[1:]))

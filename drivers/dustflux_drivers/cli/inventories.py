@@ -4,6 +4,7 @@ import argparse
 from dataclasses import fields
 from pathlib import Path
 
+from dustflux_drivers.basics.choices import COUNTRIES, PERIODS
 from dustflux_drivers.cli.options import (
     Commands,
     FlagGroup,
@@ -36,7 +37,9 @@ def add_commands(commands: Commands) -> None:
     parser = add_command(commands, "totals", totals)
     parser.add_argument("files", metavar="FILE", nargs="+", type=Path, help="netCDF from dustflux run or inventory")
     add_output(parser, "OUT.csv", required=True)
-    _add_region_options(parser)
+    group = _add_region_options(parser)
+    group.add_argument("--region-name", metavar="COLUMN", help="the property that names the polygons")
+    group.add_argument("--by", choices=PERIODS, help="take the files as one run, and sum it by these and by land cover")
 
     parser = add_command(commands, "storms", storms)
     parser.add_argument("file", metavar="FILE", type=Path, help="storm days by month, their dates, or raw records")
@@ -49,7 +52,7 @@ def add_commands(commands: Commands) -> None:
 
 def _add_region_options(parser: argparse.ArgumentParser) -> FlagGroup:
     group = parser.add_argument_group("regions, elements and pictures")
-    group.add_argument("--regions", metavar="FILE", type=Path, help="polygons, or a mask")
+    group.add_argument("--regions", metavar="countries|FILE", help="the built-in countries, polygons, or a mask")
     group.add_argument("--elements", metavar="Fe,Ca", help="also these elements; all means the usual eight")
     group.add_argument("--pictures", metavar="FOLDER", type=Path, help="draw maps and the regions' shares")
     return group
@@ -70,13 +73,24 @@ def inventory(options: argparse.Namespace) -> None:
 
 
 def totals(options: argparse.Namespace) -> None:
-    """Sum inventories and runs by region, season and element, side by side."""
-    from dustflux_drivers.jobs.inventories.side_by_side import write_totals
+    """Sum a run by country, month and land cover, or set inventories and runs side by side."""
+    from dustflux import InputError
+    from dustflux_drivers.jobs.answers.totals import write_breakdown
+    from dustflux_drivers.jobs.inventories.side_by_side import is_inventory, write_totals
 
+    if options.by or (
+        options.regions == COUNTRIES and not (options.elements or options.pictures or is_inventory(options.files[0]))
+    ):
+        if options.elements or options.pictures:
+            raise InputError("--by takes neither --elements nor --pictures. For pictures, use dustflux report.")
+        output, name = Path(options.output), options.region_name
+        print(write_breakdown(options.files, output, options.regions, name, options.by, options.overwrite))
+        return
     report = write_totals(
         options.files,
         Path(options.output),
         regions_file=options.regions,
+        name_column=options.region_name,
         symbols=options.elements,
         picture_folder=options.pictures,
         overwrite=options.overwrite,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from dustflux_drivers.basics.choices import DATE_ORDERS, PRESETS, PRODUCTS, RAIN_KINDS
 from dustflux_drivers.basics.documents import Document
+from dustflux_drivers.cli.examples import EXAMPLES
 
 if TYPE_CHECKING:
     from dustflux_drivers.tables.table import TableOptions
@@ -18,7 +19,13 @@ def add_command(
     commands: Commands, name: str, function: Callable[[argparse.Namespace], int | None]
 ) -> argparse.ArgumentParser:
     """Add a command, described by its function's docstring."""
-    parser: argparse.ArgumentParser = commands.add_parser(name, help=function.__doc__, description=function.__doc__)
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name,
+        help=function.__doc__,
+        description=function.__doc__,
+        epilog=f"example:\n  dustflux {name} {EXAMPLES[name]}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     parser.set_defaults(command=function)
     return parser
 
@@ -42,6 +49,12 @@ def add_param(parser: FlagGroup) -> None:
     parser.add_argument("--param", metavar="NAME=VALUE", type=assignment, action="append", help="set a parameter")
 
 
+def add_adjust(parser: FlagGroup) -> None:
+    """Add --adjust."""
+    about = "a scenario: change a field, as green_fraction=+0.1 or wind_speed=-10%%"
+    parser.add_argument("--adjust", metavar="FIELD=CHANGE", type=assignment, action="append", help=about)
+
+
 def add_weather_options(parser: argparse.ArgumentParser, *, scheme: bool = True) -> None:
     """Add the inputs, and the flags that say how to read them."""
     parser.add_argument("inputs", metavar="INPUT", nargs="*", help="files, folders or patterns")
@@ -53,6 +66,7 @@ def add_weather_options(parser: argparse.ArgumentParser, *, scheme: bool = True)
     fields.add_argument(
         "--set", metavar="FIELD=VALUE", type=assignment, action="append", help="give a field one value, in SI"
     )
+    add_adjust(fields)
     if scheme:
         fields.add_argument("--scheme", metavar="NAME", help="the emission formula (default: gillette-passi)")
     fields.add_argument("--preset", choices=PRESETS, help="a recommended set-up; other flags take precedence")
@@ -83,9 +97,9 @@ def given_settings(options: argparse.Namespace, *others: str) -> Document:
     given = {
         name: value
         for name, value in vars(options).items()
-        if name not in ("command", *others) and value is not None and value is not False and value != []
+        if name not in ("command", "words", *others) and value is not None and value is not False and value != []
     }
-    tables = ("set", "param", "map_scale", "map_fill", "legend")
+    tables = ("set", "adjust", "param", "map_scale", "map_fill", "legend")
     return given | {name: dict(given[name]) for name in tables if name in given}
 
 

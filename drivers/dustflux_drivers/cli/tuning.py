@@ -5,10 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dustflux_drivers.basics.choices import ATLASES, PRESETS
+from dustflux_drivers.basics.choices import ATLASES, COUNTRIES, PRESETS
 from dustflux_drivers.cli.options import (
     Commands,
     FlagGroup,
+    add_adjust,
     add_command,
     add_output,
     add_param,
@@ -38,7 +39,7 @@ def add_commands(commands: Commands) -> None:
         metavar="CASE",
         action="append",
         default=[],
-        help="a scheme, SCHEME:NAME=VALUE:..., or a config file; repeat it. Default: every scheme that can run",
+        help="SCHEME, SCHEME:NAME=VALUE:FIELD=CHANGE..., or a config; repeat it. Default: every scheme that can run",
     )
     parser.add_argument("--same-total", action="store_true", help="scale maps and series to the first case's total")
     parser.add_argument("--series", metavar="OUT.csv", type=Path, help="also write the time series")
@@ -88,12 +89,15 @@ def add_commands(commands: Commands) -> None:
     )
     group.add_argument("--config", metavar="SITE.toml", help="settings, as calibrate writes them")
     group.add_argument("--set", metavar="FIELD=VALUE", type=assignment, action="append", help="default: bare, dry sand")
+    add_adjust(group)
     group.add_argument("--surface", choices=ATLASES, action="append", help="take the site's fields from the atlas")
     group.add_argument("--preset", choices=PRESETS, help="a recommended set-up")
     add_param(group)
 
     parser = add_command(commands, "report", report)
-    parser.add_argument("file", metavar="FILE", type=Path, help="the CF output of a run")
+    parser.add_argument("files", metavar="FILE", nargs="+", type=Path, help="the CF output of a run, or all of --split")
+    parser.add_argument("--regions", metavar="countries|FILE", default=COUNTRIES, help="or polygons, or a mask")
+    parser.add_argument("--region-name", metavar="COLUMN", help="the property that names the polygons")
     add_output(parser, "OUT.html")
     _add_pictures(parser)
     parser.add_argument("--animation", metavar="OUT.gif", type=Path, help="also write the flux step by step")
@@ -231,6 +235,14 @@ def report(options: argparse.Namespace) -> None:
     """Turn a run's output into one HTML page that works offline."""
     from dustflux_drivers.jobs.tuning.report import write_report
 
-    page = Path(options.output) if options.output else options.file.with_suffix(".html")
-    write_report(options.file, page, options.pictures, options.animation, overwrite=options.overwrite)
+    page = Path(options.output) if options.output else options.files[0].with_suffix(".html")
+    write_report(
+        options.files,
+        page,
+        options.pictures,
+        options.animation,
+        overwrite=options.overwrite,
+        regions=options.regions,
+        name_column=options.region_name,
+    )
     print(f"Wrote {page}")

@@ -216,6 +216,8 @@ class Session:
 
     def _settle(self, chosen: Document) -> None:
         settings = Settings.of(**chosen)
+        if settings.adjust:
+            raise InputError("A config with [adjust] is for runs on files. A host changes its own fields.")
         scheme_named(settings.scheme).parameter_class.from_mapping(settings.all_param())
         self._fields.settings, self._chosen = settings, chosen
 

@@ -40,7 +40,8 @@ def scheme_demand(settings: Settings) -> Demand:
     # A scheme of the user's may carry more than the rain clock from step to step. None of ours does.
     forgets = scheme.is_stateless or scheme.__module__.startswith("dustflux.")
     erodible = partial(_erodible, settings)
-    return Demand(settings.scheme, surface, weather, erodible, cautions, scale, rain_memory(parameters), forgets)
+    memory = rain_memory(parameters)
+    return Demand(settings.scheme, surface, weather, erodible, cautions, scale, memory, forgets, settings.adjust)
 
 
 def _erodible(settings: Settings, surface: Surface) -> tuple[np.ndarray, np.ndarray]:

@@ -67,8 +67,7 @@ class Emitter:
 
     def step_model(self, dt: float, fields: Fields) -> np.ndarray:
         """Take a step that counts for nothing."""
-        weather = {name: fields[name] for name in self._share.changing_weather}
-        return self.model.step(dt, **weather, **self._share.fixed_weather)
+        return self.model.step(dt, **self._share.weather_in(fields))
 
     def totals(self, findings: Findings) -> Totals:
         """Return what the steps have come to."""

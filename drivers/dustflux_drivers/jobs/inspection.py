@@ -1,7 +1,9 @@
 """What `dustflux inspect` prints."""
 
+import shlex
 import textwrap
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import fields, replace
 
 import numpy as np
@@ -23,10 +25,14 @@ from dustflux_drivers.weather.recipes import stand_in_for
 from dustflux_drivers.weather.supply import Supplier, monthly_one
 
 _MOST_LISTED = 40
+_CAN_RUN = "can run"
 
 
-def describe(settings: Settings) -> str:
-    """Describe the files, the chosen scheme's reading of them, and whether each other scheme can run."""
+def describe(settings: Settings, arguments: Sequence[str] = ()) -> str:
+    """Describe the files, the chosen scheme's reading of them, and whether each other scheme can run.
+
+    With the `arguments` that gave the settings, it ends with the command to run.
+    """
     demand = scheme_demand(settings)
     with handles.reading():
         catalog = Catalog.scan(settings)
@@ -44,6 +50,40 @@ def describe(settings: Settings) -> str:
         others = [name for name in scheme_names() if name != settings.scheme]
         lines += ["", "Other schemes"] if others else []
         lines += [f"  {name}: {_verdict(supplier, replace(settings, scheme=name, param={}))}" for name in others]
+        lines += ["", *_next_command(supplier, settings, arguments)] if arguments else []
+    return "\n".join(lines)
+
+
+def _next_command(supplier: Supplier, settings: Settings, arguments: Sequence[str]) -> list[str]:
+    """Return the command that runs with the fewest further flags, or else say what is in the way."""
+    flags: list[str] = []
+    if _verdict(supplier, settings) != _CAN_RUN:
+        flags, trial = (
+            ["--preset", "global"] * (not settings.preset),
+            replace(settings, preset=settings.preset or "global"),
+        )
+        supplier = Supplier(Catalog.scan(trial), trial)
+        if (verdict := _verdict(supplier, trial)) != _CAN_RUN:
+            if lacking(supplier, trial) != ["precipitation_rate"]:
+                return [f"Even with --preset global, {settings.scheme} {verdict}."]
+            flags += ["--set", "precipitation_rate=0"]
+    title = "To run it, with the atlas for the land" if flags else "To run it"
+    title += ", and as if it never rained:" if "--set" in flags else ":"
+    return [title, "  " + shlex.join(["dustflux", "run", *arguments, *flags, "-o", "dust.nc"])]
+
+
+def list_schemes(only: str | None) -> str:
+    """Return every scheme, or one, with its parameters and their defaults."""
+    lines = []
+    for name in [only] if only else scheme_names():
+        scheme = scheme_named(name)
+        lines.append(f"{name}: {(scheme.__doc__ or 'a scheme').splitlines()[0]}")
+        defaults = scheme.parameter_class.from_mapping({})
+        for item in fields(defaults):
+            value, unit = getattr(defaults, item.name), item.metadata["unit"]
+            shown = "off" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+            shown += f" {unit}" if unit not in ("", "1") and value is not None else ""
+            lines.append(f"  {item.name} = {shown}: {item.metadata['about']}")
     return "\n".join(lines)
 
 
@@ -96,30 +136,31 @@ def _found_so_far(supplier: Supplier, needs: list[Need]) -> list[str]:
     return list(lines.values())
 
 
-def _lacking(supplier: Supplier, settings: Settings) -> list[str]:
+def lacking(supplier: Supplier, settings: Settings) -> list[str]:
+    """Return the fields that the settings' scheme needs and cannot get."""
     demand = scheme_demand(settings)
-    lacking = []
+    lacks = []
     for need in (*demand.weather(None), *demand.surface):
         try:
             supplier.meet([need], settings.scheme)
         except InputError:
-            lacking.append(need.shown or need.any_of[0])
-    return list(dict.fromkeys(lacking))
+            lacks.append(need.shown or need.any_of[0])
+    return list(dict.fromkeys(lacks))
 
 
 def _verdict(supplier: Supplier, settings: Settings) -> str:
     try:
         make_plan(supplier.catalog, settings, [scheme_demand(settings)])
     except InputError as error:
-        lacking = _lacking(supplier, settings)
-        return f"lacks {', '.join(lacking)}" if lacking else f"cannot run: {str(error).splitlines()[0]}"
-    return "can run"
+        lacks = lacking(supplier, settings)
+        return f"lacks {', '.join(lacks)}" if lacks else f"cannot run: {str(error).splitlines()[0]}"
+    return _CAN_RUN
 
 
 def starter_config(settings: Settings) -> str:
     """Return a config of these settings, with what is lacking and every parameter as a commented line."""
     with handles.reading():
-        lacking = _lacking(Supplier(Catalog.scan(settings), settings), settings)
+        lacks = lacking(Supplier(Catalog.scan(settings), settings), settings)
 
     config = as_config(settings)
     tables = {name: config.pop(name) for name in list(config) if isinstance(config[name], dict)}
@@ -131,7 +172,7 @@ def starter_config(settings: Settings) -> str:
         "scheme": settings.scheme,
     } | config
     lines = [tomli_w.dumps(top), "[set]", *tomli_w.dumps(tables.pop("set", {})).splitlines()]
-    for name in lacking:
+    for name in lacks:
         value = stand_in_for(name).value or "..."
         shown = f'"{value}"' if FIELDS[name].classes else value
         lines.append(f"# {name} = {shown}  # no file holds it: add one, or assume a value")

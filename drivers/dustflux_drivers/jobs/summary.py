@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass, field
 
 from dustflux import LimitingFactor
+from dustflux.schemes import scheme_named, scheme_names
 from dustflux_drivers.basics.notes import worded
+from dustflux_drivers.basics.text import readable_mass
 from dustflux_drivers.engine.totals import Totals
 from dustflux_drivers.grids.land import unlikely_sources
 from dustflux_drivers.weather.plan import Plan
@@ -72,8 +74,9 @@ class Summary:
     def facts(self) -> list[tuple[str, str]]:
         """Return the headline facts, each with its label."""
         peak = f"{self.peak_flux:.3e} kg m-2 s-1 at {self.peak_place} on {self.peak_time}" if self.peak_flux else "none"
+        mass = f"{self.total_mass:.4e} kg ({readable_mass(self.total_mass)}{_sizes_of(self.scheme)})"
         facts = {"Scheme": self.scheme, "Grid": self.grid, "Period": self.period}
-        return list((facts | {"Total mass": f"{self.total_mass:.4e} kg", "Peak flux": peak}).items())
+        return list((facts | {"Total mass": mass, "Peak flux": peak}).items())
 
     def reasons(self) -> list[tuple[str, str, str]]:
         """Return what became of the cell-steps: each outcome with its count and share."""
@@ -98,3 +101,8 @@ class Summary:
         lines += ["Fields", *(f"  {name}: {reading}" for name, reading in self.readings.items())]
         lines += ["Assumed", *(f"  {note}" for note in self.notes)] if self.notes else []
         return "\n".join(lines + (["", self.advice] if self.advice else []))
+
+
+def _sizes_of(scheme: str) -> str:
+    """Say which sizes a mass holds. A file may be from a user's scheme that is not installed."""
+    return f" below {scheme_named(scheme).largest_diameter():g} um" if scheme in scheme_names() else ""

@@ -92,9 +92,12 @@ class Polygons:
 
     def of_cells(self, grid: Grid) -> np.ndarray:
         """Return for each cell the first polygon that holds its centre, or -1."""
+        return self.holding(*(values.ravel() for values in grid.coordinates()))
+
+    def holding(self, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+        """Return for each point the first polygon that holds it, or -1."""
         shapely = shapely_module()
-        latitude, longitude = (values.ravel() for values in grid.coordinates())
-        owner = np.full(grid.size, -1)
+        owner = np.full(latitude.size, -1)
         for index, geometry in enumerate(self.geometries):
             west, south, east, north = geometry.bounds
             x = (west + east) / 2 + signed_degrees(longitude - (west + east) / 2)

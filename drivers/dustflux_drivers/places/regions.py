@@ -7,10 +7,11 @@ import numpy as np
 
 from dustflux import InputError, budget
 from dustflux.errors import unknown
-from dustflux_drivers.basics.choices import KOK_2021
+from dustflux_drivers.basics.choices import COUNTRIES, KOK_2021
 from dustflux_drivers.basics.settings import OptionalPath, Settings, is_built_in
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.grids.placement import place_map
+from dustflux_drivers.places import countries
 from dustflux_drivers.places.polygons import Polygons, holds_polygons
 from dustflux_drivers.storage import handles
 from dustflux_drivers.tables import columns
@@ -31,16 +32,27 @@ class Regions:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def read(cls, file: OptionalPath, grid: Grid, *, may_be_empty: bool = False) -> "Regions":
+    def read(
+        cls, file: OptionalPath, grid: Grid, *, may_be_empty: bool = False, name_column: str | None = None
+    ) -> "Regions":
         """Assign each cell by its centre. Without a file there is one region."""
+        if name_column and not (file and Path(file).is_file() and holds_polygons(Path(file))):
+            raise InputError("--region-name names a property of polygons. Give them with --regions.")
         if not file:
             return cls([EVERYWHERE], np.zeros(grid.size, int))
         if is_built_in(file, KOK_2021):
             names = [region.name for region in budget.KOK_2021]
             return cls([*names, ELSEWHERE], budget.region_of(*grid.coordinates()).ravel())
+        if is_built_in(file, COUNTRIES):
+            owner = countries.holding(*(values.ravel() for values in grid.coordinates()))[0]
+            present, of_cell = np.unique(owner, return_inverse=True)
+            names = [*countries.names(), ELSEWHERE]
+            return cls([names[index] for index in present], of_cell, [countries.CREDIT])
         path = Path(file)
         names, of_cell = (
-            _from_polygons(path, grid) if path.is_file() and holds_polygons(path) else _from_mask(path, grid)
+            _from_polygons(path, grid, name_column)
+            if path.is_file() and holds_polygons(path)
+            else _from_mask(path, grid)
         )
         if (of_cell < 0).all() and not may_be_empty:
             raise InputError(f"No region of {path} holds a cell centre of the grid ({grid.describe()}).")
@@ -80,9 +92,15 @@ def scale_factors(settings: Settings, grid: Grid, *, is_tile: bool = False) -> n
     return np.array(factors, np.float32)[regions.of_cell]
 
 
-def _from_polygons(path: Path, grid: Grid) -> tuple[list[str], np.ndarray]:
-    polygons = Polygons.read(path, columns.roles(columns.DISTRICT), TableOptions())
-    named = Regions.of_rows(polygons.names("district"))
+def named_polygons(path: Path, name_column: str | None) -> tuple[Polygons, Regions]:
+    """Return a file's polygons and the region of each. Those with the same name are one region."""
+    options = TableOptions({"district": name_column} if name_column else {})
+    polygons = Polygons.read(path, columns.roles(columns.DISTRICT), options)
+    return polygons, Regions.of_rows(polygons.names("district"))
+
+
+def _from_polygons(path: Path, grid: Grid, name_column: str | None) -> tuple[list[str], np.ndarray]:
+    polygons, named = named_polygons(path, name_column)
     return named.names, np.append(named.of_cell, -1)[polygons.of_cells(grid)]
 
 

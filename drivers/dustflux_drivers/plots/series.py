@@ -1,7 +1,9 @@
 """The whole domain's emission through time."""
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.timeaxis import DAY, HOUR
@@ -12,10 +14,11 @@ _MOST_TICKS = 7
 
 def series_figure(bounds: np.ndarray, calendar: str, rates: dict[str, np.ndarray], unit: str) -> Figure:
     """Draw each record as a level from its start to its end; a gap stays empty. Several series share a log scale."""
-    figure = Figure(figsize=(8.8, 3.4), layout="constrained")
+    figure = Figure(figsize=(8.8, 3.4 + 0.08 * (len(rates) - 1)), layout="constrained")
     axes = figure.subplots()
     gaps = 2 * (np.flatnonzero(bounds[1:, 0] > bounds[:-1, 1]) + 1)
     times = np.insert(bounds.ravel().astype(float), gaps, np.nan)
+    axes.set_prop_cycle(cycler(linestyle=["-", "--", ":"]) * rcParams["axes.prop_cycle"])  # 30 that differ
     lines = [
         axes.plot(times, np.insert(np.repeat(values, 2), gaps, np.nan), linewidth=1.3)[0] for values in rates.values()
     ]

@@ -1,6 +1,6 @@
 """From settings to everything that a run needs, with every check that can be made beforehand."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from dustflux import InputError, Surface, atlas
 from dustflux.fields import Need
+from dustflux_drivers.basics.adjustments import Adjustment, adjusted, adjustments_for
 from dustflux_drivers.basics.notes import Note
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.basics.steps import Steps
@@ -49,6 +50,7 @@ class Demand:
     memory: float = 0.0  # s, for which it remembers rain
     # Whether it remembers nothing else. If so, it can start at any step, and take another surface each day.
     forgets: bool = False
+    adjust: Mapping[str, object] = field(default_factory=dict)  # a scenario's changes, by field
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +65,23 @@ class Share:
     changing_weather: list[str]
     changing_surface: list[str] = field(default_factory=list)
     factors: dict[str, np.ndarray] = field(default_factory=dict)  # on surface fields; `surface` holds them already
+    adjustments: Sequence[Adjustment] = ()  # the fields that do not change hold them already
+    stand_ins: Sequence[str] = ()  # the fields that are from the atlas or from --set
+    notes: Sequence[Note] = ()  # those of the plan that are about this demand
+
+    def weather_in(self, fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Return all its weather, given a step's fields."""
+        changing = {name: fields[name] for name in self.changing_weather}
+        return adjusted(changing, self.adjustments) | self.fixed_weather
+
+    def with_weather_adjusted(self, more: Sequence[Adjustment]) -> "Share":
+        """Return the share with further changes to its weather."""
+        return replace(self, fixed_weather=adjusted(self.fixed_weather, more), adjustments=[*self.adjustments, *more])
 
     def surface_in(self, fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """Return the surface fields that change, from a step's fields."""
-        return {name: _times(fields[name], self.factors.get(name)) for name in self.changing_surface}
+        changing = adjusted({name: fields[name] for name in self.changing_surface}, self.adjustments)
+        return {name: _times(values, self.factors.get(name)) for name, values in changing.items()}
 
     def on_tile(self, cells: Cells) -> "Share":
         """Return the share of some cells."""
@@ -163,9 +178,12 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
     feeds: dict[str, Feed] = {}
     erodible, live = np.zeros((2, domain.grid.size), bool)
     for demand in demands:
+        first_note = len(notes)
         maps = opened(demand.surface)
         seasonal = {name: feed for name, feed in maps.items() if isinstance(feed, Feed)}
         surface = {name: own.typical(steps) if isinstance(own, Feed) else own for name, own in maps.items()}
+        on_surface = [Adjustment.of(*item) for item in demand.adjust.items() if item[0] in surface]
+        surface = adjusted(surface, on_surface)
         if not demand.forgets:
             notes += [f"{demand.name} takes the mean of {name} over the period" for name in seasonal]
             seasonal = {}
@@ -185,7 +203,14 @@ def make_plan(catalog: Catalog, settings: Settings, demands: Sequence[Demand], *
         erodible, live = erodible | known, live | possible
         changing = {name: feed for name, feed in weather.items() if isinstance(feed, Feed)}
         fixed = {name: values for name, values in weather.items() if isinstance(values, np.ndarray)}
-        shares.append(Share(surface, fixed, list(changing), list(seasonal), factors))
+        changes = adjustments_for(demand.adjust, [*maps, *weather], demand.name)
+        notes += map(str, changes)
+        taken = [
+            own for needs in (demand.surface, demand.weather(ground)) for own in supplier.meet(needs, purpose).values()
+        ]
+        stand_ins = list(dict.fromkeys(own.field for own in taken if own.is_from_atlas or own.constant is not None))
+        fixed, own_notes = adjusted(fixed, changes), [*notes[first_note:], *demand.cautions]
+        shares.append(Share(surface, fixed, list(changing), list(seasonal), factors, changes, stand_ins, own_notes))
         feeds |= changing | seasonal
 
     if _RAIN in feeds and memory > 1 and not state:

@@ -152,7 +152,10 @@ def test_soil_levels(data):
     path = data / "ecmwf/era5_grib1_soil_levels_slt_swvl_stl.grib"
     found = read(path, "soil_moisture", "soil_temperature", "soil_class")
     np.testing.assert_allclose(found.soil_temperature.values.ravel(), messages(path, "stl1")[0, 0], rtol=1e-6)
-    water, land = messages(path, "swvl1")[0, 0], messages(path, "slt").ravel()[: found.soil_moisture.size] > 0  # the coast takes the land's
+    water, land = (
+        messages(path, "swvl1")[0, 0],
+        messages(path, "slt").ravel()[: found.soil_moisture.size] > 0,
+    )  # the coast takes the land's
     np.testing.assert_allclose(found.soil_moisture.values.ravel()[land], water[land].clip(0), atol=1e-7)
     np.testing.assert_array_equal(
         found.soil_class.values.ravel(), ECMWF_CLASSES[np.rint(messages(path, "slt")[0, 0]).astype(int)]

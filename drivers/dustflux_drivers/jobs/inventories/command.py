@@ -69,6 +69,7 @@ class _Job:
                 "start",
                 "end",
                 "product",
+                "adjust",
                 "step",
                 "bbox",
                 "map_scale",
@@ -149,7 +150,7 @@ class _Job:
         else:
             recorded = {
                 name: getattr(settings.in_edition(), name)
-                for name in ("inputs", "surface", "preset", "set", "start", "end", "bbox", "elements")
+                for name in ("inputs", "surface", "preset", "set", "adjust", "start", "end", "bbox", "elements")
             }
             write_inventory(output, result, recorded | {"param": self._parameters.as_dict()})
         if hectares is not None:

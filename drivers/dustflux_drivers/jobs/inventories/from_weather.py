@@ -45,7 +45,13 @@ def plan_inventory(catalog: Catalog, settings: Settings, *, partial_year: bool) 
     surface = [Need(("texture",)), LAND_MASK, *(Need((name,), optional=True) for name in _OPTIONAL_MAPS)]
     has_seasons = settings.uses_atlas and settings.edition > 1
     weather = [Need((name,)) for name in _WEATHER] + ([GREENNESS, Need(("snow_cover", "snow_depth"))] * has_seasons)
-    demand = Demand("an inventory", surface + elements.needs(settings.elements), lambda _: weather, _erodible)
+    demand = Demand(
+        "an inventory",
+        surface + elements.needs(settings.elements),
+        lambda _: weather,
+        _erodible,
+        adjust=settings.adjust,
+    )
     monthly = any(
         monthly_one(catalog.in_inputs(name)) for name in ("air_temperature", "precipitation_amount", *_WEATHER[:2])
     )
@@ -100,7 +106,7 @@ def _climate(plan: Plan, piece: Piece, parameters: InventoryParameters, workers:
     has_cover = "green_fraction" in (*share.changing_weather, *share.fixed_weather)
     open_sums, known_seconds = np.zeros((2, len(SEASONS), size))
     for step, changing, _ in compute(plan, piece, [], findings):
-        fields, seconds = changing | share.fixed_weather, float(steps.durations[step])
+        fields, seconds = share.weather_in(changing), float(steps.durations[step])
         wind, rain, kelvin = (np.broadcast_to(fields[name], size) for name in _WEATHER)
         if has_cover:
             open_share = _open_share(fields, parameters.green_limit)

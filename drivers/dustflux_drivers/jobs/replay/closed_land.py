@@ -4,6 +4,7 @@ import numpy as np
 
 from dustflux import EmissionModel, LimitingFactor, Surface
 from dustflux.rain_clock import LONGEST_DRYING_TIME
+from dustflux_drivers.basics.adjustments import adjusted
 from dustflux_drivers.basics.findings import Findings
 from dustflux_drivers.basics.settings import Settings
 from dustflux_drivers.weather.plan import Plan, Share
@@ -43,7 +44,7 @@ def _in_a_gale(settings: Settings, share: Share, weather: Weather, first_cell: i
     given |= {name: np.full(cells.size, _GALE[name], np.float32) for name in share.changing_weather if name in _GALE}
     factors = np.full(cells.size, LimitingFactor.MISSING_INPUT, np.int8)
     for step in weather.steps.samples():
-        fields = picked(land_state.read(step, Findings()), 0)
+        fields = adjusted(picked(land_state.read(step, Findings()), 0), share.adjustments)
         if share.changing_surface:
             model.update_surface(**{name: fields.pop(name) for name in share.changing_surface})
         model.step(LONGEST_DRYING_TIME, out=None, **given, **fields)

@@ -202,7 +202,7 @@ def evaluate(settings: Settings, names: list[str], page: Path | None) -> str:
 def _case(name: str, settings: Settings) -> Settings:
     if name.endswith(".toml"):
         own = Settings.of(name)
-        return replace(own, set={**own.set, **settings.set})
+        return replace(own, set={**own.set, **settings.set}, adjust={**own.adjust, **settings.adjust})
     case = scheme_case(name, settings)
     if settings.fitted_on and name != settings.scheme:
         raise InputError(f"The config is fitted for {settings.scheme}. To set it beside {name}, give it with --scheme.")

@@ -12,6 +12,7 @@ from dustflux.rain_clock import rain_memory
 from dustflux.schemes import scheme_named
 from dustflux.thresholds import log_law_drag
 from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics.adjustments import adjusted, adjustments_for
 from dustflux_drivers.basics.notes import Note
 from dustflux_drivers.basics.settings import Settings, constant_value
 from dustflux_drivers.basics.timeaxis import DAY, HOUR
@@ -47,6 +48,9 @@ class Site:
         self.parameters = scheme.parameter_class.from_mapping(settings.all_param())
         self.surface = self._meet(scheme.surface_needs(self.parameters))
         self.weather = self._meet(scheme.weather_needs(self.parameters, Surface(**self.surface)))
+        changes = adjustments_for(settings.adjust, [*self.surface, *self.weather], settings.scheme)
+        self.surface, self.weather = adjusted(self.surface, changes), adjusted(self.weather, changes)
+        self.notes += map(str, changes)
         if self.assumed:
             listed = ", ".join(f"{name} = {shown(name, value)}" for name, value in self.assumed.items())
             self.notes.append(f"{settings.scheme} takes {listed} (--set)")

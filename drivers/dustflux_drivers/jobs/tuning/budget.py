@@ -18,6 +18,7 @@ from dustflux_drivers.grids.areas import cell_areas
 from dustflux_drivers.grids.grid import Grid
 from dustflux_drivers.places.regions import ELSEWHERE
 from dustflux_drivers.readers.own_output import RunOutput, read_output
+from dustflux_drivers.readers.own_record import RunRecord
 from dustflux_drivers.storage.target import check_targets
 from dustflux_drivers.tables.writing import show, show_notes, write_csv
 
@@ -87,7 +88,7 @@ class Part:
     largest_diameter: float
 
     @classmethod
-    def of(cls, output: RunOutput, mass_per_area: np.ndarray) -> "Part":
+    def of(cls, output: RunOutput | RunRecord, mass_per_area: np.ndarray) -> "Part":
         """Sum an output by region."""
         regions, kilograms = region_of(*output.grid.coordinates()).ravel(), np.nan_to_num(mass_per_area * output.area)
         return cls(

@@ -3,6 +3,7 @@
 from dataclasses import fields, replace
 
 from dustflux.errors import unknown
+from dustflux.fields import FIELDS
 from dustflux.schemes import scheme_named
 from dustflux_drivers.basics.settings import Settings
 
@@ -10,11 +11,13 @@ MAX_CASES = 24
 
 
 def scheme_case(name: str, settings: Settings) -> Settings:
-    """Return the settings of SCHEME[:PARAMETER=VALUE]..., with those shared parameters that the scheme has."""
+    """Return the settings of SCHEME[:PARAMETER=VALUE][:FIELD=CHANGE]..., with the shared parameters it has."""
     scheme, *pairs = name.split(":")
     known = [item.name for item in fields(scheme_named(scheme).parameter_class)]
     shared = {key: value for key, value in settings.param.items() if key in known}
-    return replace(settings, scheme=scheme, param=shared | dict(pair.partition("=")[::2] for pair in pairs))
+    given = dict(pair.partition("=")[::2] for pair in pairs)
+    changes = {key: given.pop(key) for key in list(given) if key in FIELDS and key not in known}
+    return replace(settings, scheme=scheme, param=shared | given, adjust={**settings.adjust, **changes})
 
 
 def check_parameters_used(settings: Settings, cases: list[Settings]) -> None:

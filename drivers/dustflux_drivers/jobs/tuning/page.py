@@ -18,7 +18,9 @@ h1 { font-size: 1.6rem } h2 { font-size: 1.15rem; margin-top: 2rem; border-botto
 img { max-width: 100%; display: block } div { overflow-x: auto } footer { color: #666; margin-top: 2rem }
 table { border-collapse: collapse } tr:nth-child(even) { background: #f6f4ef }
 th, td { padding: .2rem .9rem .2rem .4rem; text-align: left; vertical-align: top }
-td, li { overflow-wrap: anywhere } td:first-child { white-space: nowrap }
+td, li { overflow-wrap: anywhere } td:first-child { overflow-wrap: normal }
+h1, p { overflow-wrap: anywhere }
+.numbers th + th { white-space: normal !important }
 .numbers td + td, .numbers th + th { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -81,4 +83,6 @@ class Page:
 
 def picture_paths(folder: Path | None) -> list[Path]:
     """Return the files that `Page.write` puts into a folder, if it exists yet."""
-    return [folder / f"{name}.png" for name in ("map", "series")] if folder and folder.exists() else []
+    if not (folder and folder.exists()):
+        return []
+    return [folder / "map.png", folder / "series.png", *folder.glob("storm_[1-9].png")]

@@ -1,8 +1,8 @@
-"""A page about one run, from its output file alone."""
+"""A page about one run, from its output files alone."""
 
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +11,21 @@ from PIL import Image
 from dustflux import InputError
 from dustflux.sizes import WHOLE, SizeBins, transfer_matrix
 from dustflux_drivers.basics import timeaxis
+from dustflux_drivers.basics.choices import COUNTRIES
 from dustflux_drivers.basics.documents import Document
+from dustflux_drivers.basics.settings import OptionalPath
+from dustflux_drivers.basics.text import readable_mass
+from dustflux_drivers.jobs.answers.breakdown import Breakdown
+from dustflux_drivers.jobs.answers.sections import add_months, add_origins, add_storms
 from dustflux_drivers.jobs.summary import Summary
 from dustflux_drivers.jobs.tuning.budget import Budget, Part
 from dustflux_drivers.jobs.tuning.page import Page, picture_paths
+from dustflux_drivers.places.shared_cells import SharedCells
 from dustflux_drivers.plots.maps import log_scale, map_panels
 from dustflux_drivers.plots.saving import as_png
 from dustflux_drivers.plots.series import series_figure
-from dustflux_drivers.readers.own_output import RunOutput, add_valid, read_output
+from dustflux_drivers.readers.own_output import add_valid
+from dustflux_drivers.readers.own_record import RunRecord
 from dustflux_drivers.storage.marks import DELIVERY_MARK
 from dustflux_drivers.storage.target import check_targets, whole_file
 
@@ -29,41 +36,58 @@ _MOST_FILES_LISTED = 6
 _USUAL_SIZES = SizeBins.between(0, 2.5, 10, 20)
 
 
-def write_report(file: Path, page: Path, pictures: Path | None, animation: Path | None, *, overwrite: bool) -> None:
+def write_report(
+    file: Path | Sequence[Path],
+    page: Path,
+    pictures: Path | None,
+    animation: Path | None,
+    *,
+    overwrite: bool,
+    regions: OptionalPath = COUNTRIES,
+    name_column: str | None = None,
+) -> None:
     """Write the page about a run's output and, if they are asked for, its pictures and an animation."""
     if animation and animation.suffix.lower() != ".gif":
         raise InputError(f"The animation {animation} must end in .gif.")
-    with read_output(file) as output:
-        check_targets([page, animation, *picture_paths(pictures)], [file], overwrite=overwrite)
-        report_page(output).write(page, pictures)
-        if animation:
-            write_animation(output, animation)
+    record = RunRecord([file] if isinstance(file, Path) else file)
+    check_targets([page, animation, *picture_paths(pictures)], [*record.paths, regions], overwrite=overwrite)
+    shared = SharedCells.read(regions, record.grid, name_column)
+    report_page(record, shared, "country" if regions == COUNTRIES else "region").write(page, pictures)
+    if animation:
+        write_animation(record, animation)
 
 
-def report_page(output: RunOutput) -> Page:
+def report_page(output: RunRecord, regions: SharedCells, region_word: str) -> Page:
     """Return the page."""
     try:
-        stated = output.attributes.get("dustflux_summary")  # of the files of --split, only the last has one
-        summary = Summary(**json.loads(stated)) if stated else None
+        summary = Summary(**json.loads(output.summaries[0])) if len(output.summaries) == 1 else None
         notes = json.loads(output.attributes["dustflux_assumptions"])
         settings = json.loads(output.attributes["dustflux_settings"])
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{output.path} has lost the attributes that describe its run.") from None
-    total, rates = np.full(output.grid.shape, np.nan), np.zeros(output.times.size)
-    for record, mass in enumerate(output.masses()):
-        total, rates[record] = add_valid(total, mass), np.nansum(mass * output.area) / output.durations[record]
+    found = Breakdown.of(output, regions, "month", storms=True)
+    total, rates = found.mass, found.rates
     kilograms = float(np.nansum(total * output.area))
 
-    page = Page(f"Dust emission: {output.path.name}")
-    page.table(summary.facts() if summary else [("Total mass", f"{kilograms:.4e} kg")])
-    if summary is None:
+    is_whole = summary is not None and np.isclose(kilograms, summary.total_mass, rtol=1e-4)
+    more = len(output.paths) - 1
+    summary = summary if is_whole or not more else None
+    page = Page(f"Dust emission: {output.path.name}" + f" and {more:,} more" * bool(more))
+    if summary:
+        page.table(summary.facts())
+    else:
+        period = " to ".join(timeaxis.label(time, output.calendar) for time in output.times[[0, -1]])
+        mass = f"{kilograms:.4e} kg ({readable_mass(kilograms)} below {output.largest_diameter:g} um)"
+        page.table([("Grid", output.grid.describe()), ("Period", period), ("Total mass", mass)])
+    page.text(f"Masses are of the dust below {output.largest_diameter:g} µm. 1 Tg is 1,000 kt, or a million tonnes.")
+    if not output.summaries:
         page.text("The run wrote several files, and this is a part of it.")
-    elif DELIVERY_MARK in output.attributes:
+    elif DELIVERY_MARK in output.attributes and not more:
         page.text(
             f"That is the whole run. This file is {output.attributes[DELIVERY_MARK]}, and holds {kilograms:.4e} kg, "
             "which the pictures and sizes show."
         )
-    elif not np.isclose(kilograms, summary.total_mass, rtol=1e-4):
+    elif summary and not is_whole:
         page.text(
             f"This file was changed after its run. It now holds {kilograms:.4e} kg, which the pictures and sizes show."
         )
@@ -73,6 +97,7 @@ def report_page(output: RunOutput) -> Page:
         map_panels(output.grid, {"": 1000 * total}, "Emitted dust", "g m$^{-2}$"),
         "Map of the emitted dust",
     )
+    add_origins(page, found, region_word)
     if (budget := Budget.of([Part.of(output, total)])).applies:
         page.heading("Against the global budget")
         page.text(budget.verdict)
@@ -84,6 +109,8 @@ def report_page(output: RunOutput) -> Page:
         series_figure(output.bounds, output.calendar, {"": rates}, "emission, kg s$^{-1}$"),
         "Emission through time",
     )
+    add_months(page, found)
+    add_storms(page, found, output, regions)
 
     page.heading("By size")
     if output.bins:
@@ -109,7 +136,7 @@ def report_page(output: RunOutput) -> Page:
         page.heading("Fields")
         page.table(summary.readings.items())
     page.heading("Assumptions")
-    page.items(notes or ["none"])
+    page.items([*notes, *found.notes])
     page.heading("Settings")
     page.table(_setting_rows(settings))
     return page
@@ -129,7 +156,7 @@ def _setting_rows(settings: Document) -> Iterator[tuple[str, str]]:
             yield name, str(value)
 
 
-def write_animation(output: RunOutput, path: Path) -> None:
+def write_animation(output: RunRecord, path: Path) -> None:
     """Write a GIF of the flux on one colour scale. In a long run, each frame is the mean of several records."""
     groups = np.array_split(np.arange(output.times.size), min(output.times.size, MOST_FRAMES))
 

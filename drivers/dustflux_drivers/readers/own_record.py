@@ -1,0 +1,83 @@
+"""The files of one run, such as those of --split, as one record."""
+
+import json
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from dustflux import InputError
+from dustflux_drivers.basics.documents import Document
+from dustflux_drivers.basics.timeaxis import DAY
+from dustflux_drivers.readers.own_output import RunOutput, read_output
+
+_SET_UP = ("scheme", "param", "set", "adjust", "scale", "preset")
+_MOST_VALUES = 2**23  # that are read at once
+
+
+class _File(NamedTuple):
+    path: Path
+    bounds: np.ndarray
+
+
+class RunRecord:
+    """One or more outputs of the same set-up on the same grid, in order of time."""
+
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self._files: list[_File] = []
+        self.summaries: list[str] = []  # as the files state them; of a split run, only the last has one
+        with read_output(paths[0]) as first:
+            self.grid, self.area, self.calendar, self.bins = first.grid, first.area, first.calendar, first.bins
+            self.largest_diameter, self.are_means = first.largest_diameter, first.are_means
+            self.attributes: Document = first.attributes
+            for path in paths:
+                with read_output(path) as output:
+                    _check_alike(first, output)
+                    self._files.append(_File(path, output.bounds))
+                    if "dustflux_summary" in output.attributes:
+                        self.summaries.append(output.attributes["dustflux_summary"])
+                        self.attributes = output.attributes
+        self._files.sort(key=lambda file: file.bounds[0, 0])
+        for earlier, later in pairwise(self._files):
+            if later.bounds[0, 0] < earlier.bounds[-1, 1]:
+                raise InputError(f"{earlier.path} and {later.path} overlap in time, so they are not one record.")
+        self.paths, self.path = [file.path for file in self._files], self._files[0].path
+        self.bounds = np.concatenate([file.bounds for file in self._files])
+        self.times, self.durations = self.bounds[:, 0], np.ptp(self.bounds, axis=1)
+
+    def notes(self) -> list[str]:
+        """Tell of the time that the files leave out."""
+        missing = np.ptp(self.bounds) - self.durations.sum()
+        return [f"the record has gaps of {missing / DAY:.3g} days in all, which add nothing"] if missing > 0 else []
+
+    def blocks(self, name: str = "dust_emission") -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield a few records at a time, all of one UTC day, with their place in the record."""
+        offset, most = 0, max(_MOST_VALUES // self.grid.size, 1)
+        for path, bounds in self._files:
+            with read_output(path) as output:
+                variable = output.dataset[name]
+                is_plain = np.isnan(getattr(variable, "_FillValue", 0)) and "missing_value" not in variable.ncattrs()
+                variable.set_auto_mask(not is_plain)  # what is missing is NaN already, and masking takes time
+                days = bounds[:, 0] // DAY
+                starts = [n for n in range(len(days)) if n % most == 0 or days[n] != days[n - 1]]
+                for start, stop in pairwise([*starts, len(days)]):
+                    yield slice(offset + start, offset + stop), output.read(name, slice(start, stop))
+            offset += len(bounds)
+
+    def masses(self, name: str = "dust_emission") -> Iterator[np.ndarray]:
+        """Yield each record's mass in kg m-2."""
+        for path in self.paths:
+            with read_output(path) as output:
+                yield from output.masses(name)
+
+
+def _check_alike(first: RunOutput, other: RunOutput) -> None:
+    if not first.grid.matches(other.grid) or (first.calendar, first.bins) != (other.calendar, other.bins):
+        raise InputError(f"{first.path} and {other.path} differ in grid, calendar or size bins: they are not one run.")
+    stated = [own.attributes.get("dustflux_settings", "{}") for own in (first, other)]
+    if stated[0] != stated[1]:
+        settings = [json.loads(text) for text in stated]
+        if name := next((name for name in _SET_UP if (settings[0].get(name) or 0) != (settings[1].get(name) or 0)), ""):
+            raise InputError(f"{first.path} and {other.path} differ in their {name}: they are not one run.")
