@@ -48,3 +48,12 @@ def test_every_setting_and_field_is_described():
     assert [item.name for item in dataclasses.fields(Settings) if f"`{item.name}`" not in running] == []
     not_elements = [name for name in FIELDS if not re.fullmatch(r"..?_fraction", name)]
     assert [name for name in not_elements if f"`{name}`" not in science] == []
+
+
+def test_the_tutorial_runs_and_prints_what_it_shows(dustflux):
+    lines = "".join(blocks("docs/tutorial.md", "sh")).replace("\\\n", " ").splitlines()
+    printed = "".join(dustflux(*shlex.split(line)[1:]).out for line in lines).splitlines()
+    shown = "".join(blocks("docs/tutorial.md", "text")[1:]).splitlines()
+    assert len(shown) > 20
+    # The fifth digit of the total may differ between processors.
+    assert [line for line in shown if line not in (*printed, "...") and not line.startswith("Total mass")] == []
