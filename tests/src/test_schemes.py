@@ -305,7 +305,7 @@ def test_heat_flux_and_leaves_from_era5_and_wrf():
     )
     assert [
         found[name].mean() for name in ("sensible_heat_flux", "leaf_area_index", "bare_fraction", "shrub_fraction")
-    ] == pytest.approx([200, 0.4, 0.3, 0.5])
+    ] == pytest.approx([200, 0.4, 0.3, 0.25])  # ECMWF's evergreen shrubs cover half of their tile
     path = wrfout("in.nc", [1], HFX=150.0, PBLH=900.0, TSK=305.0, SMOIS=0.2, SH2O=0.05, LU_INDEX=19.0)
     names = ("sensible_heat_flux", "boundary_layer_height", "skin_temperature", "thawed_fraction", "bare_fraction")
     assert [read(path, "wind_speed", *names)[name].mean() for name in names] == pytest.approx([150, 900, 305, 0.25, 1])

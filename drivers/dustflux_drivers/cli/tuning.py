@@ -95,7 +95,8 @@ def add_commands(commands: Commands) -> None:
     add_param(group)
 
     parser = add_command(commands, "report", report)
-    parser.add_argument("files", metavar="FILE", nargs="+", type=Path, help="the CF output of a run, or all of --split")
+    parser.add_argument("file", metavar="FILE", type=Path, help="the CF output of a run")
+    parser.add_argument("more", metavar="MORE", nargs="*", type=Path, default=[], help="its other files, as of --split")
     parser.add_argument("--regions", metavar="countries|FILE", default=COUNTRIES, help="or polygons, or a mask")
     parser.add_argument("--region-name", metavar="COLUMN", help="the property that names the polygons")
     add_output(parser, "OUT.html")
@@ -235,9 +236,9 @@ def report(options: argparse.Namespace) -> None:
     """Turn a run's output into one HTML page that works offline."""
     from dustflux_drivers.jobs.tuning.report import write_report
 
-    page = Path(options.output) if options.output else options.files[0].with_suffix(".html")
+    page = Path(options.output) if options.output else options.file.with_suffix(".html")
     write_report(
-        options.files,
+        [options.file, *options.more],
         page,
         options.pictures,
         options.animation,

@@ -159,6 +159,16 @@ def test_bad_scenarios_are_refused(refused, change, cause):
     assert cause in refused("run", gusty(), *SAND, "--adjust", change, "-o", "out.nc")
 
 
+def test_friction_velocity_follows_a_calmer_wind(dustflux, refused):
+    dustflux("demo", "storm")
+    flags = ["storm/synthetic_instant.nc", "--surface", "atlas", "--scheme", "afwa"]
+    dustflux("run", *flags, "-o", "true.nc")
+    dustflux("run", *flags, "--adjust", "wind_speed=-10%", "-o", "wind.nc")
+    dustflux("run", *flags, "--adjust", "friction_velocity=-10%", "-o", "friction.nc")
+    assert mass("wind.nc") == mass("friction.nc") < 0.9**3 * mass("true.nc")
+    assert "only a change of the wind in percent" in refused("run", *flags, "--adjust", "wind_speed=-1", "-o", "out.nc")
+
+
 def test_compare_explains_and_tries_other_winds(dustflux):
     cases = ["gillette-passi", "gillette-passi:wind_speed=+10%", "gillette-passi:green_fraction=+1"]
     printed = dustflux("compare", gusty(), *SAND, *(f"--scheme={case}" for case in cases)).out

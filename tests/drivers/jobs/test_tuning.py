@@ -214,7 +214,8 @@ def test_a_report_stands_alone(dustflux, case):
     dustflux("run", *arguments, "-o", "out.nc")
     dustflux("report", "out.nc")
     page = Page("out.html")
-    assert [address[:22] for address in page.addresses] == ["data:image/png;base64,"] * 2
+    storms = Path("out.html").read_text().count('alt="Map of storm')
+    assert [address[:22] for address in page.addresses] == ["data:image/png;base64,"] * (2 + storms)
     assert not page.tags & {"script", "link", "iframe"}
     for words in (
         f"{mass():.4e} kg",

@@ -147,6 +147,6 @@ def test_refusals_name_the_cause(refused, build, cause):
     assert cause in refused("run", *build(), "-o", "out.nc")
 
 
-def test_an_unknown_land_use_table_is_left_out_and_named(dustflux):
+def test_nlcd_land_use_is_read_by_its_own_table(dustflux):
     report = dustflux("run", wrfout("in.nc", [1], LU_INDEX=27.0, attrs={"MMINLU": "NLCD40"}), "-o", "out.nc").out
-    assert any("is left out" in line and "MMINLU NLCD40" in line for line in report.splitlines())
+    assert "LU_INDEX (MMINLU NLCD40) in in.nc (table nlcd_land_use)" in report

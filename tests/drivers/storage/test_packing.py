@@ -85,7 +85,7 @@ def test_grib_values_are_those_of_eccodes(edition, packing, bits, decimal, has_b
     expected = eccodes.codes_get_values(message).astype(np.float32)
     eccodes.codes_release(message)
     with handles.reading():
-        (variable,) = grib.read_contents(InputFile(Path("in.grib"), "grib")).variables
+        (variable,) = grib.read_contents(InputFile(Path("in.grib"), "grib"), {}, None).variables
         found = variable.reader.read(0, slice(None), slice(None))
     np.testing.assert_array_equal(found.ravel(), np.where(expected == 9999, np.nan, expected))
 
