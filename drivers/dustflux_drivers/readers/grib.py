@@ -68,15 +68,16 @@ def read_contents(file: InputFile, mapping: Mapping[str, Mapped], member: int | 
     with file.on_disk() as path, path.open("rb") as headers, path.open("rb") as stream:
         listing = Listing(file, stream)
         for keys, extent in listing.fields(headers):
-            if (series := _series_of(keys, mapping)) is None:
-                if (name := _names_of(keys)[0]) not in others:
-                    others[name] = Other(name, keys.text("name"))
-                continue
-            if series.grid not in grids:
-                grids[series.grid] = _known_grid(series.grid, listing, extent, str(file))
-            if series not in variables:
-                variables[series] = _variable(keys, series, file, grids[series.grid])
-            fields.setdefault(series, []).append(_field(keys, series, extent))
+            with listing.naming_damage(extent):
+                if (series := _series_of(keys, mapping)) is None:
+                    if (name := _names_of(keys)[0]) not in others:
+                        others[name] = Other(name, keys.text("name"))
+                    continue
+                if series.grid not in grids:
+                    grids[series.grid] = _known_grid(series.grid, listing, extent, str(file))
+                if series not in variables:
+                    variables[series] = _variable(keys, series, file, grids[series.grid])
+                fields.setdefault(series, []).append(_field(keys, series, extent))
     described = [_with_records(variable, fields[series], member) for series, variable in variables.items()]
     grid = next(iter(grids.values()), None)
     return Contents(str(file), "GRIB", described, grid, list(others.values()), tuple(listing.remarks))

@@ -125,9 +125,14 @@ class Listing:
     @contextmanager
     def whole(self, extent: Extent) -> Iterator[Keys]:
         """Give all the keys of a field, its coordinates among them."""
+        with _parsed(_message_at(self._stream, extent)) as keys:
+            yield keys
+
+    @contextmanager
+    def naming_damage(self, extent: Extent) -> Iterator[None]:
+        """Turn what ecCodes raises about a field's keys into a message."""
         try:
-            with _parsed(_message_at(self._stream, extent)) as keys:
-                yield keys
+            yield
         except _eccodes().GribInternalError as error:
             raise self._damaged(f"{extent.offset:,} ({error})") from None
 
