@@ -2,6 +2,7 @@ site_name: dustflux
 site_dir: build/site
 use_directory_urls: false
 theme: readthedocs
+extra_css: [site.css]
 plugins:
   - search
   - mkdocstrings:
