@@ -36,7 +36,7 @@ class Regions:
         cls, file: OptionalPath, grid: Grid, *, may_be_empty: bool = False, name_column: str | None = None
     ) -> "Regions":
         """Assign each cell by its centre. Without a file there is one region."""
-        if name_column and not (file and Path(file).is_file() and holds_polygons(Path(file))):
+        if name_column and not is_polygon_file(file):
             raise InputError("--region-name names a property of polygons. Give them with --regions.")
         if not file:
             return cls([EVERYWHERE], np.zeros(grid.size, int))
@@ -49,15 +49,10 @@ class Regions:
             names = [*countries.names(), ELSEWHERE]
             return cls([names[index] for index in present], of_cell, [countries.CREDIT])
         path = Path(file)
-        names, of_cell = (
-            _from_polygons(path, grid, name_column)
-            if path.is_file() and holds_polygons(path)
-            else _from_mask(path, grid)
-        )
+        names, of_cell = _from_polygons(path, grid, name_column) if is_polygon_file(path) else _from_mask(path, grid)
         if (of_cell < 0).all() and not may_be_empty:
             raise InputError(f"No region of {path} holds a cell centre of the grid ({grid.describe()}).")
-        if len(names) > MAX_REGIONS:
-            raise InputError(f"{path} has {len(names):,} regions; the limit is {MAX_REGIONS:,}.")
+        check_region_count(names, path)
         empty = [
             name
             for name, count in zip(names, np.bincount(of_cell + 1, minlength=len(names) + 1)[1:], strict=True)
@@ -90,6 +85,17 @@ def scale_factors(settings: Settings, grid: Grid, *, is_tile: bool = False) -> n
             raise unknown("region under [scale]:", name, dict.fromkeys([*regions.names, EVERYWHERE]))
     factors = [settings.scale.get(name, settings.scale.get(EVERYWHERE, 1.0)) for name in regions.names]
     return np.array(factors, np.float32)[regions.of_cell]
+
+
+def is_polygon_file(source: OptionalPath) -> bool:
+    """Tell a file of polygons from a mask, a built-in name or nothing."""
+    return bool(source and Path(source).is_file() and holds_polygons(Path(source)))
+
+
+def check_region_count(names: list[str], source: OptionalPath) -> None:
+    """Refuse more regions than the limit."""
+    if len(names) > MAX_REGIONS:
+        raise InputError(f"{source} has {len(names):,} regions; the limit is {MAX_REGIONS:,}.")
 
 
 def named_polygons(path: Path, name_column: str | None) -> tuple[Polygons, Regions]:

@@ -13,8 +13,7 @@ from dustflux_drivers.basics.settings import OptionalPath, is_built_in
 from dustflux_drivers.grids.grid import Grid, signed_degrees
 from dustflux_drivers.grids.outlines import vertices_of
 from dustflux_drivers.places import countries
-from dustflux_drivers.places.polygons import holds_polygons
-from dustflux_drivers.places.regions import ELSEWHERE, MAX_REGIONS, Regions, named_polygons
+from dustflux_drivers.places.regions import ELSEWHERE, Regions, check_region_count, is_polygon_file, named_polygons
 
 # Points in each cell, and their stride. Neighbouring Fibonacci numbers spread them evenly in every direction.
 _FINE, _COARSE, _MANY_CELLS = (55, 34), (13, 8), 200_000
@@ -37,13 +36,12 @@ class SharedCells:
         if is_built_in(source, COUNTRIES) and not name_column:
             names = [*countries.names(), ELSEWHERE]
             return cls(names, _shares(grid, countries.holding, len(names)), [countries.CREDIT])
-        if not (source and Path(source).is_file() and holds_polygons(Path(source))):
+        if not (source and is_polygon_file(source)):
             whole = Regions.read(source, grid, name_column=name_column)
             places = (whole.of_cell, np.arange(grid.size))
             return cls(whole.names, csr_array((np.ones(grid.size), places), (len(whole.names), grid.size)), whole.notes)
         polygons, named = named_polygons(Path(source), name_column)
-        if len(named.names) > MAX_REGIONS:
-            raise InputError(f"{source} has {len(named.names):,} regions; the limit is {MAX_REGIONS:,}.")
+        check_region_count(named.names, source)
         names = list(dict.fromkeys([*named.names, ELSEWHERE]))
         region = np.append(named.of_cell, names.index(ELSEWHERE))
         shares = _shares(grid, lambda *points: (region[polygons.holding(*points)], np.array(True)), len(names))

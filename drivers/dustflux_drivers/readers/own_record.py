@@ -52,18 +52,18 @@ class RunRecord:
         missing = np.ptp(self.bounds) - self.durations.sum()
         return [f"the record has gaps of {missing / DAY:.3g} days in all, which add nothing"] if missing > 0 else []
 
-    def blocks(self, name: str = "dust_emission") -> Iterator[tuple[slice, np.ndarray]]:
+    def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield a few records at a time, all of one UTC day, with their place in the record."""
         offset, most = 0, max(_MOST_VALUES // self.grid.size, 1)
         for path, bounds in self._files:
             with read_output(path) as output:
-                variable = output.dataset[name]
+                variable = output.dataset["dust_emission"]
                 is_plain = np.isnan(getattr(variable, "_FillValue", 0)) and "missing_value" not in variable.ncattrs()
                 variable.set_auto_mask(not is_plain)  # what is missing is NaN already, and masking takes time
                 days = bounds[:, 0] // DAY
                 starts = [n for n in range(len(days)) if n % most == 0 or days[n] != days[n - 1]]
                 for start, stop in pairwise([*starts, len(days)]):
-                    yield slice(offset + start, offset + stop), output.read(name, slice(start, stop))
+                    yield slice(offset + start, offset + stop), output.read(variable.name, slice(start, stop))
             offset += len(bounds)
 
     def masses(self, name: str = "dust_emission") -> Iterator[np.ndarray]:

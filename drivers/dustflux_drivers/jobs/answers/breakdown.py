@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from dustflux.inventory import SEASONS
 from dustflux_drivers.basics import timeaxis
 from dustflux_drivers.basics.timeaxis import DAY
 from dustflux_drivers.grids.grid import Grid
@@ -18,7 +19,6 @@ ON_COVERS = (
     "a cell's dust is shared among its desert, steppe (grass and shrubs) and farmland by their areas in the atlas, "
     "whatever maps the run had; other land is a cell with none of these"
 )
-_SEASONS = ("DJF", "MAM", "JJA", "SON")
 _ATLAS_COVERS = ("bare_fraction", "grassland_fraction", "farmland_fraction")
 
 
@@ -84,7 +84,7 @@ def _periods(record: RunRecord, by: str | None) -> list[str]:
 
     def name(month: int) -> str:
         if by == "season":  # December belongs to the winter of the next year
-            return f"{(month + 1) // 12} {_SEASONS[(month + 1) % 12 // 3]}"
+            return f"{(month + 1) // 12} {SEASONS[(month - 2) % 12 // 3].upper()}"
         return {"month": f"{month // 12}-{month % 12 + 1:02}", "year": str(month // 12)}.get(by or "", "all")
 
     ends = np.where(record.durations > DAY, record.bounds[:, 1] - 1, record.times)

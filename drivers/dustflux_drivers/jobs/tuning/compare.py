@@ -83,14 +83,10 @@ def _prepare(
     cases = {name: _case(name, settings) for name in names or scheme_names()}
     catalog = Catalog.scan(settings)
     check_targets([settings.output, *other_outputs], [*catalog.paths, *names], overwrite=settings.overwrite)
-    left_out = [] if names else [name for name, case in cases.items() if not _can_run(catalog, case)]
-    lacks = {name: lacking(Supplier(catalog, settings), cases[name]) for name in left_out}
+    left_out = {} if names else {name: why for name, case in cases.items() if (why := _refusal(catalog, case))}
     if len(left_out) == len(cases):
-        nearest = min(lacks, key=lambda name: len(lacks[name]))
-        try:
-            make_plan(catalog, cases[nearest], [scheme_demand(cases[nearest])])
-        except InputError as error:
-            raise InputError(f"No scheme can run on these inputs. The nearest is {nearest}:\n{error}") from None
+        nearest = min(cases, key=lambda name: len(lacking(Supplier(catalog, settings), cases[name])))
+        raise InputError(f"No scheme can run on these inputs. The nearest is {nearest}:\n{left_out[nearest]}")
     cases = {name: case for name, case in cases.items() if name not in left_out}
     check_parameters_used(settings, list(cases.values()))
     plan = make_plan(catalog, settings, [scheme_demand(case) for case in cases.values()])
@@ -99,9 +95,10 @@ def _prepare(
     return plan, cases
 
 
-def _can_run(catalog: Catalog, case: Settings) -> bool:
+def _refusal(catalog: Catalog, case: Settings) -> InputError | None:
+    """Return why a case cannot run, if it cannot."""
     try:
         make_plan(catalog, case, [scheme_demand(case)])
-    except InputError:
-        return False
-    return True
+    except InputError as error:
+        return error.with_traceback(None)  # its frames hold the plan's maps
+    return None
