@@ -1,18 +1,17 @@
 """`dustflux report` on a year of synthetic daily global files at 1 degree, against reading them."""
 
-import statistics
-import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from commands import BIN, at_once, in_turns
+from timing import compare
 
 ROUNDS = 1 if "--quick" in sys.argv else 3
-DUSTFLUX = [sys.executable, "-m", "dustflux_drivers"]
 READ = """
 import sys, netCDF4
 for path in sys.argv[1:]:
@@ -35,24 +34,17 @@ def write_year(folder: Path) -> list[Path]:
         weather = xr.Dataset({"sfcWind": (tuple(coords), wind, {"units": "m s-1"})}, coords)
         weather.to_netcdf(folder / f"wind_{month:02}.nc")
     flags = ["--preset", "global", "--set", "precipitation_rate=0", "--split", "daily"]
-    seconds([*DUSTFLUX, "run", *folder.glob("wind_*.nc"), *flags, "-o", folder / "dust_%Y%m%d.nc"])
+    at_once((BIN / "dustflux", "run", *folder.glob("wind_*.nc"), *flags, "-o", folder / "dust_%Y%m%d.nc"))
     return sorted(folder.glob("dust_*.nc"))
-
-
-def seconds(command: list[str | Path]) -> float:
-    """Time a whole process."""
-    start = time.perf_counter()
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-    return time.perf_counter() - start
 
 
 def main(folder: Path) -> None:
     """Print the ratio."""
     files = write_year(folder)
-    report = [*DUSTFLUX, "report", *files, "-o", folder / "report.html", "--overwrite"]
-    rounds = [(seconds(report), seconds([sys.executable, "-c", READ, *files])) for _ in range(ROUNDS)]
-    ratio = statistics.median(ours / reading for ours, reading in rounds)
-    print(f"{len(files)} files: report {rounds[-1][0]:.1f} s; report / reading {ratio:.2f} (target 2)")
+    report = (BIN / "dustflux", "report", *files, "-o", folder / "report.html", "--overwrite")
+    reading = (sys.executable, "-c", READ, *files)
+    seconds = in_turns({"report": partial(at_once, report), "reading": partial(at_once, reading)}, ROUNDS)
+    compare(seconds, "report", "reading", at_most=2)
 
 
 if __name__ == "__main__":
